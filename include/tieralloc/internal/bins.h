@@ -1,0 +1,101 @@
+/* The fast path: one pop or push on a freelist that belongs to the calling thread. */
+#ifndef TIERALLOC_INTERNAL_BINS_H
+#define TIERALLOC_INTERNAL_BINS_H
+
+#include <stdbool.h>
+
+#include "size_class.h"
+
+/* The loaded list of one class. Between calls, `room` plus the list's length is its capacity. All
+ * zero is a list that is both empty and full, so every call on it takes the slow path. */
+typedef struct tier_bin_ {
+  void *head;
+  intptr_t room;
+} tier_bin_;
+
+enum { TIER_BIN_COUNT_ = 113 };
+
+/* The part of a cache that inline code sees.
+ *
+ * `gate` is 0 or UINTPTR_MAX. A block's address must exceed it, so the test for NULL doubles as a
+ * way for another thread to close the cache. Each call changes `room` before it reads the gate, and
+ * `head` last: a call that is past the gate but not done shows as a length that disagrees with
+ * `room`. That is how trim empties a sleeping thread's lists (see lib/reclaim.c). */
+typedef struct tier_bins_ {
+  uintptr_t gate;
+  struct tier_cache *cache; /* the rest, or NULL if these bins are a stand-in */
+  tier_bin_ bin[TIER_BIN_COUNT_];
+} tier_bins_;
+
+/* Stands in for every cache that does not exist, so the fast path has no "initialised?" branch.
+ * Its gate is closed, and its `room` counts mean nothing. */
+TIER_EXTERN_ TIER_API_ tier_bins_ TIER_LAYOUT_(tier_closed_bins);
+
+typedef void *__attribute__((may_alias)) tier_link_;
+
+/* Orders the compiler only. The thread that closes a gate orders the CPUs, with membarrier. */
+TIER_ALWAYS_ void tier_keep_order_(bool shared) {
+  if (shared) __atomic_signal_fence(__ATOMIC_SEQ_CST);
+}
+
+/* Statistics read `room` from other threads, so this is a relaxed load and a relaxed store. Both
+ * forms mean that on every supported CPU, but GCC makes one instruction only of the plain one. */
+TIER_ALWAYS_ intptr_t tier_add_room_(tier_bin_ *bin, intptr_t change) {
+#ifdef TIER_THREAD_SANITIZER_
+  intptr_t room = __atomic_load_n(&bin->room, __ATOMIC_RELAXED) + change;
+  __atomic_store_n(&bin->room, room, __ATOMIC_RELAXED);
+  return room;
+#else
+  return bin->room += change;
+#endif
+}
+
+/* Relaxed: a closed gate publishes nothing, and only sends the caller to the slow path. */
+TIER_ALWAYS_ bool tier_passes_gate_(const tier_bins_ *bins, const void *p, bool shared) {
+  return (uintptr_t)p > (shared ? __atomic_load_n(&bins->gate, __ATOMIC_RELAXED) : 0);
+}
+
+TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void **block) {
+  tier_bin_ *bin = &bins->bin[k];
+  tier_add_room_(bin, 1);
+  tier_keep_order_(shared);
+  void *p = bin->head;
+  if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, shared))) {
+    tier_add_room_(bin, -1);
+    return false;
+  }
+  bin->head = *(tier_link_ *)p;
+  tier_keep_order_(shared); /* the list lets go of the block before the caller writes to it */
+  *block = p;
+  return true;
+}
+
+TIER_ALWAYS_ bool tier_push_class_(tier_bins_ *bins, bool shared, size_t k, void *p) {
+  tier_bin_ *bin = &bins->bin[k];
+  if (TIER_LIKELY_(tier_add_room_(bin, -1) >= 0)) {
+    tier_keep_order_(shared);
+    if (TIER_LIKELY_(tier_passes_gate_(bins, p, shared))) {
+      *(tier_link_ *)p = bin->head;
+      tier_keep_order_(shared); /* the link is there before the list shows the block */
+      bin->head = p;
+      tier_keep_order_(shared);
+      return true;
+    }
+  }
+  __asm__("" : "+m"(bin->room)); /* forget the old value, so the hot path need not keep it */
+  tier_add_room_(bin, 1);
+  return false;
+}
+
+/* False sends the caller to the slow path, with nothing changed. */
+TIER_ALWAYS_ bool tier_pop_(tier_bins_ *bins, bool shared, size_t n, void **block) {
+  return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
+         tier_pop_class_(bins, shared, tier_small_class_(n), block);
+}
+
+TIER_ALWAYS_ bool tier_push_(tier_bins_ *bins, bool shared, size_t n, void *p) {
+  return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
+         tier_push_class_(bins, shared, tier_small_class_(n), p);
+}
+
+#endif
