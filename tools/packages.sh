@@ -1,0 +1,46 @@
+# shellcheck shell=bash
+# Sourced by the scripts that build or test: installs Debian packages and runs Bazel.
+
+TIERALLOC_ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+# What building the library needs. Only the headers of valgrind are used.
+# shellcheck disable=SC2034
+BUILD_PACKAGES=(bazel-bootstrap build-essential libck-dev valgrind)
+
+# need_packages PACKAGE...
+# Installs those that are lacking. Without apt it names them all and carries on. It writes only to
+# stderr, so a caller's stdout stays its own.
+need_packages() {
+  if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
+    echo "There is no apt here. This needs the equivalents of these Debian packages: $*" >&2
+    return 0
+  fi
+
+  local package lacking=()
+  for package in "$@"; do
+    if [[ $(dpkg-query -W -f='${db:Status-Status}\n' "$package" 2>/dev/null) != installed* ]]; then
+      lacking+=("$package")
+    fi
+  done
+  ((${#lacking[@]})) || return 0
+
+  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+  if ((EUID != 0)); then
+    if ! command -v sudo >/dev/null; then
+      echo "There is no sudo here. As root, run: apt-get install ${lacking[*]}" >&2
+      return 1
+    fi
+    apt=(sudo "${apt[@]}")
+  fi
+  echo "Installing Debian packages: ${lacking[*]}" >&2
+  "${apt[@]}" update >&2 || echo "apt-get update failed; trying the old package lists." >&2
+  "${apt[@]}" install -y --no-install-recommends "${lacking[@]}" >&2
+}
+
+# run_bazel ARGUMENT...
+# Runs Bazel in the root of the checkout, with any start-up flags from TIERALLOC_BAZEL_FLAGS.
+run_bazel() {
+  local startup_flags
+  read -ra startup_flags <<<"${TIERALLOC_BAZEL_FLAGS:-}"
+  (cd "$TIERALLOC_ROOT" && bazel "${startup_flags[@]}" "$@")
+}
