@@ -4,8 +4,11 @@
 TIERALLOC_ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 
 # What building the library needs. Only the headers of valgrind are used.
-# shellcheck disable=SC2034
 BUILD_PACKAGES=(bazel-bootstrap build-essential libck-dev valgrind)
+
+# What building and testing every Bazel target needs. A *_check.sh script installs its own.
+# shellcheck disable=SC2034
+TEST_PACKAGES=("${BUILD_PACKAGES[@]}" jq libbenchmark-dev libgtest-dev liblua5.4-dev python3)
 
 # need_packages PACKAGE...
 # Installs those that are lacking. Without apt it names them all and carries on. It writes only to
