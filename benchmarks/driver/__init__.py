@@ -1,0 +1,1 @@
+"""Chooses, runs and presents the measurements of tools/bench."""

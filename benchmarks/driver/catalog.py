@@ -1,0 +1,149 @@
+"""The workloads: what each one runs, on which APIs, and in which sets."""
+from dataclasses import dataclass, field
+from typing import Optional
+
+KIB = 1024
+MIB = KIB * KIB
+
+# The worker's --api values that a kernel is built for.
+HEAPS = frozenset({"tier", "malloc"})
+SHARED = HEAPS | {"sized", "pool"}
+PRIVATE = SHARED | {"single"}
+WITH_FLOOR = PRIVATE | {"bump"}
+RESIZING = PRIVATE - {"sized"}
+CONTAINERS = RESIZING | {"pmr-private", "pmr-shared"}
+DIRECT = HEAPS | {"single"}
+
+
+@dataclass(frozen=True)
+class Workload:
+    name: str
+    group: str  # the table that shows it, which also decides how it is run
+    sets: str  # the sets that it is in; "small" and "unrelated" also feed the summary
+    kernel: str
+    apis: frozenset[str]
+    description: str
+    flags: dict[str, int] = field(default_factory=dict)  # for the worker
+    least_threads: int = 1
+    unit: str = ""
+    target: Optional[float] = None
+    higher_is_better: bool = False
+
+    @property
+    def takes_threads(self) -> bool:
+        return self.group in ("speed", "lua", "containers", "latency", "server")
+
+    @property
+    def takes_sizes(self) -> bool:
+        return self.takes_threads and "min" in self.flags
+
+
+def _flags(least: int, most: int, live: int, step: int = 4096, skewed: int = 0) -> dict[str, int]:
+    return {"min": least, "max": most, "skewed": skewed, "live": live, "step": step}
+
+
+def _memory(name: str, description: str, unit: str, target: float, higher: bool = False,
+            flags: Optional[dict[str, int]] = None) -> Workload:
+    return Workload(name, "memory", "memory", name, HEAPS, description, flags or {},
+                    unit=unit, target=target, higher_is_better=higher)
+
+
+def _growth(name: str, apis: frozenset[str], description: str) -> Workload:
+    # Linear is 10 and quadratic is 100. The margin is for CPU caches, which favour the small case.
+    return Workload(name, "growth", "memory", name, apis, description, unit="times", target=20)
+
+
+def _micro(call: str, size: int, description: str) -> Workload:
+    return Workload(f"{call}-{size}", "micro", "micro", f"{call}/{size}", DIRECT, description)
+
+
+def _instructions(name: str, api: str, budget: int, description: str) -> Workload:
+    return Workload(name, "instructions", "instructions", name, frozenset({api}), description,
+                    target=budget)
+
+
+WORKLOADS = [
+    Workload("churn", "speed", "default small unrelated", "churn", WITH_FLOOR,
+             "short-lived bursts of mixed sizes", _flags(8, 128, 64)),
+    Workload("random", "speed", "default small unrelated", "replace", PRIVATE,
+             "random replacement in a large live set", _flags(8, 256, 50_000)),
+    Workload("trees", "speed", "default small unrelated", "trees", WITH_FLOOR,
+             "binary trees built and dropped", {"live": 65_535}),
+    Workload("aged", "speed", "default small", "aged", PRIVATE,
+             "an aged heap refilled, then walked", {"live": 500_000}),
+    Workload("producer-consumer", "speed", "default small", "pairs", SHARED,
+             "pairs of threads: one allocates and one frees", _flags(8, 128, 512), 2),
+    Workload("larson", "speed", "default small", "successors", SHARED,
+             "server threads hand their blocks to successors", _flags(8, 512, 5000, 100_000)),
+    Workload("false-sharing", "speed", "default small", "false-sharing", PRIVATE,
+             "threads free neighbouring blocks, then write to new ones"),
+    Workload("skewed", "speed", "wide small unrelated", "replace", PRIVATE,
+             "random replacement, mostly of the smaller sizes", _flags(8, KIB, 5000, skewed=1)),
+    Workload("tiny", "speed", "wide small unrelated", "tiny", WITH_FLOOR,
+             "millions of 8- and 16-byte objects that die at once", {"live": 200}),
+    Workload("fan-in", "speed", "wide small", "fan-in", SHARED,
+             "many producers and one consumer", _flags(8, 256, 512), 3),
+    Workload("fan-out", "speed", "wide small", "fan-out", SHARED,
+             "one producer and many consumers", _flags(8, 256, 512), 3),
+    Workload("medium", "speed", "wide", "replace", PRIVATE,
+             "random replacement of medium blocks", _flags(KIB, 32 * KIB, 500, 1024)),
+    Workload("large", "speed", "wide", "replace", PRIVATE,
+             "random replacement of large blocks", _flags(32 * KIB, MIB, 32, 64)),
+    Workload("huge", "speed", "wide", "replace", PRIVATE,
+             "random replacement of huge blocks", _flags(MIB, 32 * MIB, 4, 4, skewed=1)),
+    Workload("all-sizes", "speed", "wide", "replace", PRIVATE,
+             "random replacement over the whole range", _flags(8, MIB, 256, 256, skewed=1)),
+    Workload("realloc", "speed", "wide", "grow", RESIZING,
+             "buffers that grow by half at a time", _flags(8, MIB, 32, skewed=1)),
+    Workload("calloc", "speed", "wide", "churn-zeroed", DIRECT | {"sized"},
+             "bursts of zeroed blocks", _flags(8, 4 * KIB, 64, skewed=1)),
+    Workload("aligned", "speed", "wide", "churn-aligned", DIRECT,
+             "bursts of blocks aligned to 32 to 256 bytes", _flags(8, KIB, 64)),
+    Workload("short-threads", "speed", "wide", "successors", SHARED,
+             "threads that make 200 calls and exit", _flags(8, 512, 16, 100)),
+    Workload("orphans", "speed", "wide", "orphans", SHARED,
+             "blocks freed after their thread has exited", _flags(8, 256, 10_000)),
+    Workload("no-alloc", "speed", "default", "no-alloc", frozenset({"bump"}),
+             "a loop that allocates nothing, to show how the machine scales"),
+    Workload("lua", "lua", "default", "lua", RESIZING, "Lua 5.4, one state a thread"),
+    Workload("latency", "latency", "wide", "latency", SHARED,
+             "single calls, while threads trade blocks", _flags(8, 512, 16_384, 1024), 2),
+    Workload("start-up", "start", "wide", "", HEAPS, "a process that allocates one block"),
+    Workload("first-alloc", "start", "wide", "first-alloc", HEAPS,
+             "a new thread's first allocation", {"live": 64}),
+    _memory("trim", "256 MiB of small blocks freed in random order, then trimmed", "MiB kept", 4),
+    _memory("decay-busy", "the same with no trim, and light work for 20 s", "% returned", 90, True),
+    _memory("decay-idle", "the same, idle with a background thread", "% returned", 90, True),
+    _memory("shift", "128 MiB moves through five size classes", "peak / live", 1.35),
+    _memory("consumer", "eight producers, and a consumer that only frees", "MiB over live", 16,
+            flags={"threads": 8, "min": 8, "max": 256, "live": 512}),
+    _memory("thread-churn", "4,000 short threads", "MiB grown", 4),
+    _memory("sleepers", "256 threads burst and sleep, then a trim", "KiB a thread", 200),
+    _memory("overhead", "3.7 million live small blocks", "% over size", 2),
+    _memory("address-limit", "a 512 MiB address limit reached with one class, then another",
+            "% usable", 60, True),
+    _growth("trim-by-heap", HEAPS, "trim of a freed heap"),
+    _growth("trim-by-threads", HEAPS, "trim with sleeping threads"),
+    _growth("exit-by-threads", HEAPS, "the exit of all threads"),
+    _growth("exit-by-heaps", frozenset({"tier"}), "the exit of a thread that used every heap"),
+    _growth("destroy-by-heap", frozenset({"tier"}), "destroy of a full heap"),
+    _growth("destroy-by-heaps", frozenset({"tier"}), "destroy of all heaps"),
+    _micro("constant", 32, "a size known at compile time"),
+    *(_micro("variable", size, "a size known at run time") for size in (32, KIB, 32 * KIB, MIB)),
+    _micro("zeroed", 256, "a zeroed block"),
+    _micro("aligned", 256, "a block aligned to 64 bytes"),
+    _micro("realloc", 256, "a block that is doubled once"),
+    _instructions("thread-safe", "tier", 20, "tier_alloc and tier_free of a constant size"),
+    _instructions("single-client", "single", 14, "the same on the single-client heap"),
+    _instructions("variable-size", "tier", 40, "tier_alloc and tier_free of a run-time size"),
+    _instructions("run-time-heap", "tier", 44, "tier_heap_alloc and tier_heap_free"),
+    _instructions("malloc", "malloc", 60, "malloc and free of the preloaded library"),
+]
+
+SETS = ("default", "wide", "small", "unrelated", "containers", "memory", "micro", "instructions")
+
+
+def lookup(name: str) -> list[Workload]:
+    """The workload of this name, or the members of this set. "wide" includes "default"."""
+    sets = {name, "default"} if name == "wide" else {name}
+    return [each for each in WORKLOADS if each.name == name or sets & set(each.sets.split())]

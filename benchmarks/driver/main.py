@@ -1,0 +1,107 @@
+"""From a command line to tables, files and an exit status."""
+import importlib.util
+import os
+import signal
+import sys
+
+from . import cli, machine, plan, prepare, terminal
+from .allocators import SYSTEM
+from .compare import compare
+from .errors import BenchError
+from .results import OURS, Results, load, merge
+from .rounds import run_jobs
+from .runner import Runner
+
+
+def _measure(settings: cli.Settings, words: list[str]) -> Results:
+    entries = plan.entries(settings)
+    if not entries:
+        raise BenchError("none of these workloads runs on these allocators and thread counts")
+    allocators = [allocator for allocator in settings.allocators
+                  if any(allocator in taking_part for _, _, taking_part in entries)]
+    bin_dir = prepare.build(settings, {workload.group for workload, _, _ in entries}, allocators)
+    runner = Runner(bin_dir, settings.timeout, settings.verbose)
+    probe = runner.work("probe", SYSTEM, {})
+    can_be_sized = any("sized" in workload.apis for workload, _, _ in entries)
+    for allocator in allocators:
+        prepare.find_library(runner, allocator)
+        prepare.choose_free(runner, allocator, settings.free if can_be_sized else "plain")
+    jobs = plan.jobs(settings, runner, entries)
+    run_jobs(jobs, settings.verbose)
+    return Results(machine.cores(), machine.about(words, probe),
+                   {each.name: each.role for each in allocators},
+                   {each.name: machine.version(each, probe) for each in allocators},
+                   [job.row for job in jobs])
+
+
+def _draw(settings: cli.Settings, results: Results) -> None:
+    try:
+        from . import charts, report  # here, so that other runs need no matplotlib
+    except ImportError as error:
+        raise BenchError(f"charts need matplotlib: {error}") from error
+    if settings.report:
+        settings.report.write_text(report.page(results), encoding="utf-8", errors="replace")
+    if settings.chart:
+        svg = charts.headline(results)
+        if svg is None:
+            raise BenchError("--chart needs a throughput row with tieralloc and a peer")
+        settings.chart.write_text(svg, encoding="utf-8", errors="replace")
+
+
+def _present(settings: cli.Settings, results: Results) -> None:
+    if settings.json == cli.STDOUT:
+        print(results.to_json(), end="")
+    else:
+        if settings.json:
+            settings.json.write_text(results.to_json(), encoding="utf-8")
+        terminal.print_results(results)
+    if settings.report or settings.chart:
+        _draw(settings, results)
+
+
+def _failures(results: Results) -> list[str]:
+    """A peer that cannot get through a memory situation is a result, and not a failure."""
+    failures = [f"{row.label} failed on {name}: {cell.error}"
+                for row in results.rows for name, cell in row.cells.items()
+                if cell.error and (row.group != "memory" or results.roles[name] == OURS)]
+    return failures + [f"{row.label} takes {row.value(name):g} instructions, over its budget of "
+                       f"{row.target:g}" for row in results.group("instructions")
+                       for name in row.cells if row.misses_target(name)]
+
+
+def _run(words: list[str]) -> list[str]:
+    settings = cli.parse(words)
+    if (settings.report or settings.chart) and not importlib.util.find_spec("matplotlib"):
+        prepare.provide(["python3-matplotlib"])
+        importlib.invalidate_caches()
+    if settings.list:
+        terminal.print_catalog(settings.allocators)
+    elif settings.compare:
+        print(terminal.render(compare(*map(load, settings.compare))), end="")
+    elif settings.load:
+        _present(settings, merge(list(map(load, settings.load))))
+    else:
+        results = _measure(settings, words)
+        _present(settings, results)
+        return _failures(results)
+    return []
+
+
+def main(words: list[str]) -> int:
+    # Children have process groups of their own, which only an exception here cleans up.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        failures = _run(words)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (BenchError, OSError) as error:
+        failures = [str(error)]
+    except KeyboardInterrupt:
+        print("\ntools/bench: interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    for failure in failures:
+        print(f"tools/bench: {failure}", file=sys.stderr)
+    return 1 if failures else 0

@@ -1,0 +1,38 @@
+"""Jobs that measure memory held, and how chores grow with the heap."""
+from .allocators import Allocator
+from .catalog import MIB
+from .rounds import Job
+from .runner import Sample
+from .task import Task
+
+DECAY_SECONDS = 20
+ADDRESS_LIMIT = 512 * MIB
+GROWTH_FACTOR = 10
+
+# The allocators that have a background thread, and leave it off by default.
+BACKGROUND_THREADS = {"TIERALLOC_BACKGROUND_THREAD": "on", "MALLOC_CONF": "background_thread:true"}
+
+
+def memory_job(task: Task) -> Job:
+    workload = task.workload
+    waits = workload.name.startswith("decay")
+    flags = {**workload.flags, **({"seconds": DECAY_SECONDS} if waits else {})}
+    wrapper = ["prlimit", f"--as={ADDRESS_LIMIT}"] if workload.name == "address-limit" else []
+    variables = BACKGROUND_THREADS if workload.name == "decay-idle" else {}
+
+    def measure(allocator: Allocator) -> Sample:
+        return task.runner.work(workload.kernel, allocator, flags, wrapper, variables)
+
+    job = task.job(measure, "figure", workload.unit, workload.higher_is_better, rounds=1)
+    job.side_by_side = waits
+    return job
+
+
+def growth_job(task: Task) -> Job:
+    def measure(allocator: Allocator) -> Sample:
+        small, large = (
+            task.runner.work(task.workload.kernel, allocator, {"scale": scale}).values["seconds"]
+            for scale in (1, GROWTH_FACTOR))
+        return Sample({"figure": large / small, "milliseconds": large * 1000})
+
+    return task.job(measure, "figure", task.workload.unit, False)

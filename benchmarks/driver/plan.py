@@ -1,0 +1,70 @@
+"""Turns the settings into jobs. Each group of workloads has its own way to measure."""
+from typing import Callable
+
+from . import calls, machine, memory, programs, server, speed
+from .allocators import Allocator
+from .catalog import Workload
+from .cli import Settings
+from .results import PRELOADED
+from .rounds import Job
+from .runner import Runner
+from .task import Task
+
+JOB_MAKERS: dict[str, Callable[[Task], Job]] = {
+    "speed": speed.throughput_job,
+    "containers": speed.throughput_job,
+    "lua": speed.lua_job,
+    "latency": speed.latency_job,
+    "start": programs.start_job,
+    "command": programs.command_job,
+    "server": server.server_job,
+    "memory": memory.memory_job,
+    "growth": memory.growth_job,
+    "micro": calls.micro_job,
+    "instructions": calls.instructions_job,
+}
+
+LARGEST_BUMP_SIZE = 1 << 20  # a burst must fit in the floor's arena
+
+Entry = tuple[Workload, int, list[Allocator]]
+
+
+def _thread_counts(settings: Settings, workload: Workload) -> list[int]:
+    if not workload.takes_threads:
+        return [0]
+    cores = machine.cores()
+    if settings.threads:
+        counts = set(settings.threads)
+    elif workload.group == "server":
+        counts = {cores}
+    else:
+        counts = {1, cores, 4 * cores} | ({2, 8 * cores} if settings.wide else set())
+    if workload.kernel == "pairs":
+        counts = {count - count % 2 for count in counts}
+    return sorted(count for count in counts if count >= workload.least_threads)
+
+
+def _takes_part(settings: Settings, workload: Workload, threads: int, allocator: Allocator) -> bool:
+    if allocator.api == "single" and threads > 1:
+        return False
+    if allocator.api == "bump" and settings.sizes and settings.sizes[1] > LARGEST_BUMP_SIZE:
+        return False
+    if workload.group == "instructions" and allocator.api == "malloc":
+        return allocator.name == PRELOADED and "malloc" in workload.apis
+    return allocator.api in workload.apis
+
+
+def entries(settings: Settings) -> list[Entry]:
+    """Each row to measure, with its thread count and the allocators that can run it."""
+    workloads = list(settings.workloads)
+    if settings.command:
+        workloads.append(programs.command_workload(settings.command))
+    every = [(workload, threads, [allocator for allocator in settings.allocators
+                                  if _takes_part(settings, workload, threads, allocator)])
+             for workload in workloads for threads in _thread_counts(settings, workload)]
+    return [entry for entry in every if entry[2]]
+
+
+def jobs(settings: Settings, runner: Runner, chosen: list[Entry]) -> list[Job]:
+    return [JOB_MAKERS[workload.group](Task(settings, runner, workload, threads, allocators))
+            for workload, threads, allocators in chosen]

@@ -1,0 +1,79 @@
+"""Installs and builds what a run needs, then finds and checks the malloc libraries."""
+import re
+import statistics
+import subprocess
+from pathlib import Path
+
+from .allocators import Allocator
+from .cli import Settings
+from .errors import BenchError
+from .results import PRELOADED
+from .runner import Runner
+
+PREPARE = Path(__file__).parent.parent / "prepare.sh"
+
+# Debian packages and Bazel targets. Every run needs the worker, which checks the libraries.
+ALWAYS_NEEDED = ["liblua5.4-dev", "//benchmarks:bench_worker"]
+NEEDED_BY_GROUP = {
+    "command": ["//benchmarks:launch"],
+    "start": ["//benchmarks:launch", "//benchmarks:startup_malloc", "//benchmarks:startup_tier"],
+    "micro": ["libbenchmark-dev", "//benchmarks:micro"],
+    "instructions": ["valgrind", "//benchmarks:instructions"],
+    "server": ["redis-tools", "//docs/examples:kv_server", "//docs/examples:kv_server_malloc"],
+}
+MALLOC_LIBRARY = "libtieralloc_malloc.so"
+
+TRIAL_ROUNDS = 3
+TRIAL_FLAGS = {"warm-up": 0.005, "seconds": 0.02}
+
+
+def provide(needs: list[str]) -> str:
+    done = subprocess.run([PREPARE, *dict.fromkeys(needs)], stdout=subprocess.PIPE, text=True)
+    if done.returncode != 0:
+        raise BenchError("could not install or build what is needed; see above")
+    return done.stdout.strip()
+
+
+def build(settings: Settings, groups: set[str], allocators: list[Allocator]) -> Path:
+    """Returns the directory of Bazel's outputs."""
+    needs = ALWAYS_NEEDED + [each.package for each in allocators if each.package]
+    needs += [need for group in sorted(groups) for need in NEEDED_BY_GROUP.get(group, [])]
+    if any(each.name == PRELOADED for each in allocators):
+        needs.append(f"//:{MALLOC_LIBRARY}")
+    return settings.bin_dir.absolute() if settings.bin_dir else Path(provide(needs))
+
+
+def find_library(runner: Runner, allocator: Allocator) -> None:
+    """Sets `allocator.library`, and proves that blocks come from it."""
+    if allocator.name == PRELOADED:
+        allocator.library = runner.program(MALLOC_LIBRARY, package="")
+    elif allocator.soname:
+        listing, _ = runner.run(["/sbin/ldconfig", "-p"])
+        found = re.search(rf"^\s*{re.escape(allocator.soname)}[.0-9]* .*=> (.*)$", listing, re.M)
+        if not found:
+            raise BenchError(f"cannot find {allocator.soname}; install {allocator.package}, "
+                             "or leave it out with --allocators")
+        allocator.library = Path(found[1])
+    if not allocator.library:
+        return
+    if re.search(r"[\s:]", str(allocator.library)):
+        raise BenchError(f"LD_PRELOAD takes no path with a space or colon: {allocator.library}")
+    try:
+        probe = runner.work("probe", allocator, {})
+    except BenchError as error:
+        raise BenchError(f"{allocator.name}: {error}") from error
+    if probe.values["served_by_glibc"]:
+        raise BenchError(f"{allocator.name}: {allocator.library} passes malloc on to glibc")
+    allocator.sized_free = probe.texts["sized_free"]
+
+
+def choose_free(runner: Runner, allocator: Allocator, choice: str) -> None:
+    """Clears `allocator.sized_free` unless it is asked for, or is the faster in a short trial."""
+    def rate(api: str) -> float:
+        return runner.work("churn", allocator, {"api": api, **TRIAL_FLAGS}).values["rate"]
+
+    if allocator.sized_free and choice == "auto":
+        gain = statistics.median(rate("sized") / rate("malloc") for _ in range(TRIAL_ROUNDS))
+        choice = "sized" if gain > 1 else "plain"
+    if choice != "sized":
+        allocator.sized_free = ""

@@ -1,0 +1,96 @@
+"""Jobs that time whole programs: the user's command, and start-up."""
+import hashlib
+import os
+import re
+import shlex
+import statistics
+import tempfile
+from pathlib import Path
+
+from .allocators import SYSTEM, Allocator
+from .catalog import KIB, MIB, Workload
+from .errors import BenchError
+from .rounds import Job
+from .runner import Runner, Sample, Words, describe_exit
+from .task import Task
+
+LAUNCHES = 21  # in one round of start-up
+
+
+def _launch(runner: Runner, allocator: Allocator, command: Words) -> Sample:
+    with tempfile.NamedTemporaryFile("r") as result, tempfile.TemporaryFile() as output:
+        _, errors = runner.run(
+            [runner.program("launch"), result.name, allocator.library or "", *command],
+            stdout=output)
+        seconds, peak_kib, status = result.read().split()
+        if int(status) != 0:
+            raise BenchError(describe_exit(os.waitstatus_to_exitcode(int(status)), errors))
+        output.seek(0)
+        digest = hashlib.sha256()
+        while piece := output.read(MIB):
+            digest.update(piece)
+    return Sample({"seconds": float(seconds), "peak_rss": int(peak_kib) / KIB},
+                  {"output": digest.hexdigest()})
+
+
+def _check_binding(runner: Runner, allocator: Allocator, command: list[str]) -> None:
+    """Runs the command once, and asks the dynamic linker whether malloc went to the library."""
+    with tempfile.TemporaryDirectory() as folder:
+        with open(os.devnull, "wb") as nowhere:
+            runner.run(command, allocator.library,
+                       {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": f"{folder}/log"}, nowhere)
+        binding = re.compile(rf" to {re.escape(str(allocator.library))} \S+ normal symbol `malloc'")
+        logs = (log.read_text(errors="replace") for log in Path(folder).iterdir())
+        if not any(map(binding.search, logs)):
+            raise BenchError("the command does not take malloc from the preloaded library; "
+                             "it may be static, setuid, or have an allocator of its own")
+
+
+def command_workload(command: list[str]) -> Workload:
+    return Workload(shlex.join(command), "command", "", "", frozenset({"malloc"}), "")
+
+
+def command_job(task: Task) -> Job:
+    command = task.settings.command
+    checked: set[str] = set()
+    outputs: set[str] = set()
+
+    def set_up() -> None:
+        try:
+            outputs.add(_launch(task.runner, SYSTEM, command).texts["output"])
+        except BenchError as error:
+            raise BenchError(f"the command fails on the system's malloc: {error}") from error
+
+    def measure(allocator: Allocator) -> Sample:
+        if allocator.library and allocator.name not in checked:
+            _check_binding(task.runner, allocator, command)
+            checked.add(allocator.name)
+        sample = _launch(task.runner, allocator, command)
+        outputs.add(sample.texts["output"])
+        if len(outputs) > 1:
+            job.row.notes = ["the command's output was not the same in every run"]
+        return sample
+
+    job = task.job(measure, "seconds", "s", False)
+    job.set_up = set_up
+    return job
+
+
+def start_job(task: Task) -> Job:
+    runner = task.runner
+
+    def start_up(allocator: Allocator) -> Sample:
+        program = runner.program(f"startup_{allocator.api}")
+        seconds = statistics.median(
+            _launch(runner, allocator, [program]).values["seconds"] for _ in range(LAUNCHES))
+        usage, _ = runner.run([program, "usage"], allocator.library)
+        return Sample({"microseconds": seconds * 1e6,
+                       "start_rss": float(re.findall(r"^Rss: *(\d+)", usage, re.MULTILINE)[0])})
+
+    def first_allocation(allocator: Allocator) -> Sample:
+        values = runner.work(task.workload.kernel, allocator, task.workload.flags).values
+        return Sample({"microseconds": values["nanoseconds"] / 1000,
+                       "start_rss": values["thread_rss"]})
+
+    measure = first_allocation if task.workload.kernel else start_up
+    return task.job(measure, "microseconds", "us", False)

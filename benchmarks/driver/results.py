@@ -1,0 +1,165 @@
+"""What a run measured, and its JSON form."""
+import json
+import math
+import statistics
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Iterable, Optional
+
+from .errors import BenchError
+
+FORMAT = 1
+
+# An allocator's role.
+OURS = "ours"
+PEER = "peer"  # a malloc
+CXX_POOL = "C++ pool"
+FLOOR = "floor"
+
+SIZED = "tieralloc"
+SINGLE = "tieralloc-single"
+PRELOADED = "tieralloc-malloc"
+
+
+@dataclass
+class Cell:
+    """One allocator in one row. Each metric has a sample for each round."""
+    samples: dict[str, list[float]] = field(default_factory=dict)
+    timeline: list[list[float]] = field(default_factory=list)  # seconds and MiB, in the last round
+    error: str = ""
+
+    def median(self, metric: str) -> Optional[float]:
+        values = self.samples.get(metric)
+        return statistics.median(values) if values and not self.error else None
+
+    def spread(self, metric: str) -> float:
+        """Half the range of the rounds, as a fraction of their median."""
+        middle = self.median(metric)
+        if not middle:
+            return 0.0
+        return (max(self.samples[metric]) - min(self.samples[metric])) / 2 / abs(middle)
+
+
+@dataclass
+class Row:
+    """One workload at one thread count, measured in interleaved rounds."""
+    group: str
+    name: str
+    threads: int  # 0: not a parameter of this row
+    description: str
+    metric: str
+    unit: str
+    higher_is_better: bool
+    tags: list[str] = field(default_factory=list)
+    target: Optional[float] = None  # a bound on tieralloc's own figure
+    notes: list[str] = field(default_factory=list)
+    cells: dict[str, Cell] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} x{self.threads}" if self.threads else self.name
+
+    def value(self, allocator: str, metric: str = "") -> Optional[float]:
+        cell = self.cells.get(allocator)
+        return cell.median(metric or self.metric) if cell else None
+
+    def best(self, allocators: Iterable[str]) -> Optional[str]:
+        sign = 1 if self.higher_is_better else -1
+        scores = [(sign * value, name) for name in allocators
+                  if (value := self.value(name)) is not None]
+        return max(scores)[1] if scores else None
+
+    def advantage(self, allocator: str, other: Optional[str]) -> Optional[float]:
+        """How many times better `allocator` is than `other`."""
+        ours, theirs = self.value(allocator), self.value(other or "")
+        if not ours or not theirs:
+            return None
+        return ours / theirs if self.higher_is_better else theirs / ours
+
+    def misses_target(self, allocator: str) -> bool:
+        value = self.value(allocator)
+        if self.target is None or value is None:
+            return False
+        return value < self.target if self.higher_is_better else value > self.target
+
+
+@dataclass
+class Results:
+    cores: int
+    about: dict[str, str]  # the machine and the command
+    roles: dict[str, str]  # by allocator, in the order of the columns
+    versions: dict[str, str]
+    rows: list[Row]
+
+    def named(self, *roles: str) -> list[str]:
+        return [name for name, role in self.roles.items() if role in roles]
+
+    def best_rival(self, row: Row) -> Optional[str]:
+        return row.best(self.named(PEER, CXX_POOL))
+
+    def ratio(self, row: Row, allocator: str) -> Optional[float]:
+        """To the best allocator of the row that is neither ours nor the floor."""
+        return row.advantage(allocator, self.best_rival(row))
+
+    def group(self, *names: str) -> list[Row]:
+        return [row for row in self.rows if row.group in names]
+
+    def tagged(self, tag: str) -> list[Row]:
+        return [row for row in self.rows if tag in row.tags]
+
+    def columns(self, rows: list[Row]) -> list[str]:
+        return [name for name in self.roles if any(name in row.cells for row in rows)]
+
+    def to_json(self) -> str:
+        return json.dumps({"format": FORMAT, **asdict(self)}, indent=1) + "\n"
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError("a figure is not finite")
+    return float(value)
+
+
+def _texts(data: Any) -> dict[str, str]:
+    return {key: str(value) for key, value in data.items()}
+
+
+def _read_cell(data: Any) -> Cell:
+    return Cell({metric: list(map(_finite, values)) for metric, values in data["samples"].items()},
+                [[_finite(time), _finite(rss)] for time, rss in data["timeline"]],
+                str(data["error"]))
+
+
+def _read_row(data: Any) -> Row:
+    return Row(str(data["group"]), str(data["name"]), int(data["threads"]),
+               str(data["description"]), str(data["metric"]), str(data["unit"]),
+               bool(data["higher_is_better"]), list(map(str, data["tags"])),
+               None if data["target"] is None else _finite(data["target"]),
+               list(map(str, data["notes"])),
+               {name: _read_cell(cell) for name, cell in data["cells"].items()})
+
+
+def load(path: Path) -> Results:
+    try:
+        data = json.loads(path.read_text(encoding="utf-8"))
+        if data["format"] != FORMAT:
+            raise ValueError(f"its format is not {FORMAT}")
+        return Results(int(data["cores"]), _texts(data["about"]), _texts(data["roles"]),
+                       _texts(data["versions"]), list(map(_read_row, data["rows"])))
+    except OSError as error:
+        raise BenchError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
+        raise BenchError(f"{path} is not a result of tools/bench --json ({error})") from error
+
+
+def merge(runs: list[Results]) -> Results:
+    """Joins runs row by row, so each ratio still comes from one run. A later row wins."""
+    if len({run.cores for run in runs}) > 1:
+        raise BenchError("these runs used different numbers of cores, and cannot be joined")
+    about = {key: "; ".join(dict.fromkeys(run.about[key] for run in runs if key in run.about))
+             for key in runs[0].about}
+    rows = {(row.group, row.label): row for run in runs for row in run.rows}
+    return Results(runs[0].cores, about,
+                   {name: role for run in runs for name, role in run.roles.items()},
+                   {name: text for run in runs for name, text in run.versions.items()},
+                   list(rows.values()))

@@ -1,0 +1,68 @@
+"""Fills rows with interleaved rounds of measurements, and shows progress."""
+import shutil
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Callable, Optional
+
+from .allocators import Allocator
+from .errors import BenchError
+from .results import Cell, Row
+from .runner import Sample
+
+
+@dataclass
+class Job:
+    row: Row
+    allocators: list[Allocator]
+    measure: Callable[[Allocator], Sample]
+    rounds: int
+    set_up: Optional[Callable[[], None]] = None  # runs before any job; its failure ends the run
+    side_by_side: bool = False  # for measurements that mostly sleep
+
+
+def _record(job: Job, allocator: Allocator) -> None:
+    cell = job.row.cells[allocator.name]
+    if cell.error:
+        return
+    try:
+        sample = job.measure(allocator)
+    except BenchError as error:
+        cell.error = str(error)
+        return
+    for metric, value in sample.values.items():
+        cell.samples.setdefault(metric, []).append(value)
+    cell.timeline = sample.timeline
+
+
+def _run_round(job: Job, number: int) -> None:
+    first = number % len(job.allocators)  # so that no allocator always follows the same wait
+    order = job.allocators[first:] + job.allocators[:first]
+    if job.side_by_side:
+        with ThreadPoolExecutor(len(order)) as pool:
+            list(pool.map(lambda allocator: _record(job, allocator), order))
+    else:
+        for allocator in order:
+            _record(job, allocator)
+
+
+def run_jobs(jobs: list[Job], verbose: bool) -> None:
+    in_place = sys.stderr.isatty() and not verbose
+    start = time.monotonic()
+    for job in jobs:
+        if job.set_up:
+            job.set_up()
+    for index, job in enumerate(jobs, 1):
+        job.row.cells = {allocator.name: Cell() for allocator in job.allocators}
+        for number in range(job.rounds):
+            line = f"[{index}/{len(jobs)}, {time.monotonic() - start:.0f} s] {job.row.label}"
+            if in_place:
+                line = f"{line}, round {number + 1} of {job.rounds}"
+                print(f"\r\033[K{line[:shutil.get_terminal_size().columns - 1]}", end="",
+                      file=sys.stderr, flush=True)
+            elif number == 0:
+                print(line, file=sys.stderr)
+            _run_round(job, number)
+    if in_place:
+        print("\r\033[K", end="", file=sys.stderr, flush=True)

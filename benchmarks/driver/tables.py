@@ -1,0 +1,140 @@
+"""Lays results out as tables of text, which the terminal and the report both show."""
+from dataclasses import dataclass, field
+from typing import Optional
+
+from .results import OURS, PRELOADED, SIZED, Results, Row
+
+FAIRNESS = ("tieralloc's sized API is inlined into the workload, and a peer's malloc is a call. "
+            "tieralloc-malloc is the like-for-like column.")
+SPREAD = ("Figures are medians of interleaved rounds, and ± is half their range. "
+          "A ratio above 1 means that tieralloc is better.")
+
+PEAK_RSS = ("peak_rss", "peak RSS in MiB")
+
+# For each group: its name, its main figure, and its other metrics.
+GROUPS: dict[str, tuple[str, str, list[tuple[str, str]]]] = {
+    "speed": ("Throughput", "millions of allocations and frees a second", [PEAK_RSS]),
+    "lua": ("Lua", "runs of the script a second", [PEAK_RSS]),
+    "containers": ("C++ containers", "millions of insertions and removals a second", [PEAK_RSS]),
+    "latency": ("Latency", "p99.9 of a call in ns", [("p50", "median in ns")]),
+    "start": ("Start", "microseconds", [("start_rss", "RSS of the process or thread in KiB")]),
+    "server": ("Key-value server", "thousands of requests a second",
+               [("p99_ms", "p99 latency in ms"), PEAK_RSS]),
+    "command": ("Command", "seconds", [PEAK_RSS]),
+    "micro": ("Single calls", "ns for an allocation and its free", []),
+    "memory": ("Memory", "what each allocator holds", []),
+    "growth": ("Growth", "time at ten times the size, over time at the base size",
+               [("milliseconds", "time at ten times the size in ms")]),
+    "instructions": ("Instructions", "an allocation and its free, counted by callgrind", []),
+}
+COUNTERS = ("refills", "depot_retries", "lock_waits")
+LONGEST_LABEL = 48
+
+
+@dataclass
+class Entry:
+    text: str
+    verdict: str = ""  # "win" or "loss"
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    lines: list[list[Entry]]
+    notes: list[str] = field(default_factory=list)
+    text_columns: int = 1  # the rest hold figures
+
+
+def number(value: Optional[float]) -> str:
+    """About three significant digits, with no exponent."""
+    if value is None:
+        return "-"
+    size = abs(value)
+    digits = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 0.1 else 4
+    return f"{value:.{digits}f}"
+
+
+def _label(results: Results, row: Row) -> Entry:
+    label = row.label
+    if len(label) > LONGEST_LABEL:
+        label = label[:LONGEST_LABEL - 3] + "..."
+    return Entry(label + ("*" if row.threads > results.cores else ""))
+
+
+def _figure(results: Results, row: Row, allocator: str) -> Entry:
+    cell = row.cells.get(allocator)
+    if cell is None:
+        return Entry("-")
+    if cell.error:
+        return Entry("failed", "loss")
+    text = number(cell.median(row.metric))
+    if len(cell.samples.get(row.metric, [])) > 1:
+        text += f" ±{cell.spread(row.metric):.0%}"
+    if row.misses_target(allocator):
+        return Entry(text + " !", "loss")
+    return Entry(text, "win" if row.target is not None and results.roles[allocator] == OURS else "")
+
+
+def _ratio(results: Results, row: Row, allocator: str) -> Entry:
+    ratio = results.ratio(row, allocator)
+    return Entry("-") if ratio is None else Entry(f"{ratio:.2f}x", "win" if ratio >= 1 else "loss")
+
+
+def _notes(results: Results, rows: list[Row]) -> list[str]:
+    notes = [f"{row.name}: {note}" for row in rows for note in row.notes]
+    if any(row.threads > results.cores for row in rows):
+        notes.append(f"* oversubscribed: more threads than the {results.cores} cores")
+    if any(row.misses_target(name) for row in rows for name in row.cells):
+        notes.append("! misses the target")
+    notes += [f"{row.label} failed on {name}: {cell.error}"
+              for row in rows for name, cell in row.cells.items() if cell.error]
+    return list(dict.fromkeys(notes))
+
+
+def _main_table(results: Results, title: str, rows: list[Row]) -> Table:
+    columns = results.columns(rows)
+    lines = [[_label(results, row)] for row in rows]
+    header = ["workload"]
+    if rows[0].target is not None:
+        header.append("target")
+        for row, line in zip(rows, lines):
+            bound = "at least" if row.higher_is_better else "at most"
+            line.append(Entry(f"{bound} {row.target or 0:g} {row.unit}"))
+    elif any(map(results.best_rival, rows)):
+        ours = {name: title for name, title in [(SIZED, "sized"), (PRELOADED, "malloc")]
+                if name in columns}
+        header += ["best peer", *(f"{title} / best" for title in ours.values())]
+        for row, line in zip(rows, lines):
+            line.append(Entry(results.best_rival(row) or "-"))
+            line += [_ratio(results, row, name) for name in ours]
+    for row, line in zip(rows, lines):
+        line += [_figure(results, row, name) for name in columns]
+    return Table(title, header + columns, lines, _notes(results, rows), min(2, len(header)))
+
+
+def _metric_table(results: Results, title: str, rows: list[Row], metric: str) -> Table:
+    columns = results.columns(rows)
+    return Table(title, ["workload", *columns],
+                 [[_label(results, row), *(Entry(number(row.value(name, metric)))
+                                           for name in columns)] for row in rows])
+
+
+def tables(results: Results) -> list[Table]:
+    found = []
+    for group, (name, figure, others) in GROUPS.items():
+        if rows := results.group(group):
+            better = "higher" if rows[0].higher_is_better else "lower"
+            hint = f" ({better} is better)" if rows[0].target is None else ""
+            found.append(_main_table(results, f"{name}: {figure}{hint}", rows))
+            found += [_metric_table(results, f"{name}: {title}", rows, metric)
+                      for metric, title in others]
+    counted = [row for row in results.group("speed", "containers", "latency")
+               if row.value(SIZED, COUNTERS[0]) is not None]
+    if counted:
+        found.append(Table(
+            "Contention in tieralloc, for each million operations",
+            ["workload", *(counter.replace("_", " ") for counter in COUNTERS)],
+            [[_label(results, row), *(Entry(number(row.value(SIZED, each))) for each in COUNTERS)]
+             for row in counted]))
+    return found

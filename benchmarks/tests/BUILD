@@ -1,0 +1,38 @@
+load("@rules_cc//cc:defs.bzl", "cc_binary")
+
+[cc_binary(
+    name = "lib%s.so" % name,
+    testonly = True,
+    srcs = [name + ".c"],
+    linkshared = True,
+) for name in [
+    "forwarding_malloc",
+    "no_malloc",
+]]
+
+[sh_test(
+    name = name + "_test",
+    size = "small",
+    srcs = ["run.sh"],
+    args = ["test_" + name],
+    data = [
+        "support.py",
+        "test_%s.py" % name,
+        "//benchmarks:driver_sources",
+    ] + programs,
+    tags = ["native_only"],
+) for name, programs in {
+    "input": [
+        ":libforwarding_malloc.so",
+        ":libno_malloc.so",
+        "//benchmarks:bench_worker",
+        "//benchmarks:launch",
+    ],
+    "runs": [
+        "//benchmarks:bench_worker",
+        "//benchmarks:launch",
+        "//benchmarks:startup_malloc",
+        "//benchmarks:startup_tier",
+    ],
+    "saved": [],
+}.items()]

@@ -1,0 +1,2 @@
+/* A library that loads, and has no malloc. */
+int no_malloc;

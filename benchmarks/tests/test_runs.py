@@ -1,0 +1,62 @@
+"""Short real runs. Nothing here asserts a speed."""
+import os
+import subprocess
+
+from support import BIN_DIR, QUICK, BenchTest
+
+OWN = "tieralloc,tieralloc-single,glibc,pool_alloc,bump"
+
+
+def digest(text: bytes) -> str:
+    value = 0xcbf29ce484222325
+    for byte in text:
+        value = (value ^ byte) * 0x100000001b3 % 2**64
+    return f"{len(text)}:{value}"
+
+
+class RunTest(BenchTest):
+    def test_every_speed_workload_gives_a_figure(self) -> None:
+        rows = self.rows("--workload", "default,tiny,fan-in,fan-out,realloc,calloc,aligned,orphans",
+                         "--workload", "latency,first-alloc,start-up", "--threads", "1,3",
+                         "--allocators", "tieralloc,tieralloc-single,glibc,bump")
+        self.assertGreater(len(rows), 20)
+        for row in rows:
+            for name, cell in row["cells"].items():
+                self.assertGreater(cell["samples"][row["metric"]][0], 0, (row["name"], name))
+
+    def test_table_marks_oversubscribed_rows(self) -> None:
+        crowd = len(os.sched_getaffinity(0)) + 1
+        output = self.succeeds(*QUICK, "--workload", "churn", "--threads", f"1,{crowd}", "--sizes",
+                               "16-1K", "--allocators", "tieralloc,glibc")
+        self.assertIn(f"churn x{crowd}*", output)
+        self.assertNotIn("churn x1*", output)
+
+    def test_lua_output_is_captured_whole(self) -> None:
+        script = self.write("a.lua", "print(1, 'a') io.write('b') io.stdout:write('c') "
+                                     "os.exit(true) print('never')")
+        for words in (["lua-stock"], ["lua", "--api", "single", "--seconds", "0"],
+                      ["lua", "--api", "tier", "--threads", "2", "--seconds", "0"]):
+            output = subprocess.check_output(
+                [str(BIN_DIR / "benchmarks/bench_worker"), *words, "--script", script],
+                cwd=self.folder, text=True)
+            self.assertIn("output=" + digest(b"1\ta\nbc"), output.splitlines())
+
+    def test_a_relative_script_runs_on_each_allocator(self) -> None:
+        (row,) = self.rows("--script", self.write("a b.lua", "print(('x'):rep(99999))"),
+                           "--threads", "1", "--allocators", OWN)
+        self.assertEqual(len(row["cells"]), 4)
+        self.assertEqual(row["notes"], [])
+
+    def test_lua_output_that_differs_is_a_failure(self) -> None:
+        script = "print(io.open('/proc/self/cmdline'):read('a'):find('lua-stock', 1, true) ~= nil)"
+        self.refuses("output differs", *QUICK, "--script", self.write("a.lua", script),
+                     "--threads", "1", "--allocators", "tieralloc")
+
+    def test_lua_output_that_varies_by_itself_is_noted(self) -> None:
+        script = self.write("a.lua", "print(io.open('/proc/self/stat'):read('n'))")
+        (row,) = self.rows("--script", script, "--threads", "1", "--allocators", "tieralloc")
+        self.assertIn("varies", row["notes"][0])
+
+    def test_a_command_keeps_its_directory_and_words(self) -> None:
+        (row,) = self.rows("--allocators", "glibc", "--", "cat", "--", self.write("a $b", "text"))
+        self.assertGreater(row["cells"]["glibc"]["samples"]["peak_rss"][0], 0)

@@ -1,0 +1,68 @@
+"""The summary, comparison and report, on made-up saved runs."""
+import json
+import re
+from html.parser import HTMLParser
+from typing import Any, Optional
+from xml.etree import ElementTree
+
+from support import BenchTest
+
+ODD_NAME = '_<script>alert("$x^$")</script>&'
+
+
+def saved_run(ours: list[float], theirs: list[float], peer: str = "glibc",
+              name: str = "churn") -> str:
+    def cell(rates: list[float]) -> Any:
+        return {"samples": {"rate": rates, "peak_rss": [8]}, "timeline": [[0, 1], [1, 2]],
+                "error": ""}
+
+    row = {"group": "speed", "name": name, "threads": 1, "description": name, "metric": "rate",
+           "unit": "M/s", "higher_is_better": True, "tags": ["small"], "target": None,
+           "notes": [name], "cells": {"tieralloc": cell(ours), peer: cell(theirs)}}
+    return json.dumps({"format": 1, "cores": 2, "about": {"command": name}, "rows": [row],
+                       "roles": {"tieralloc": "ours", peer: "peer"}, "versions": {peer: peer}})
+
+
+class Page(HTMLParser):
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        self.tags: list[str] = []
+        self.texts: list[str] = []
+        self.feed(text)
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, Optional[str]]]) -> None:
+        self.tags.append(tag)
+
+    def handle_data(self, data: str) -> None:
+        self.texts.append(data)
+
+
+class SavedRunTest(BenchTest):
+    def test_summary_shows_wins_and_losses(self) -> None:
+        for rate, expected in [(200, r"2\.00x +>= 1\.5 +met"), (50, r"0\.50x +>= 1\.5 +MISSED")]:
+            run = self.write("run.json", saved_run([rate], [100]))
+            self.assertRegex(self.succeeds("--load", run), expected)
+
+    def test_compare_reports_only_what_exceeds_the_noise(self) -> None:
+        output = self.succeeds(
+            "--compare", self.write("old.json", saved_run([99, 100, 101], [80, 100, 120])),
+            self.write("new.json", saved_run([79, 80, 81], [90, 115, 130])))
+        self.assertRegex(output, r"churn x1 +tieralloc .* -20% +worse")
+        self.assertNotRegex(output, r"churn x1 +glibc")
+        self.assertIn("1 of 2 measurements are within the noise", output)
+
+    def test_compare_needs_common_rows(self) -> None:
+        self.refuses("no measurement in common", "--compare",
+                     self.write("old.json", saved_run([1], [1])),
+                     self.write("new.json", saved_run([1], [1], name="trees")))
+
+    def test_report_keeps_names_as_text_and_stands_alone(self) -> None:
+        run = self.write("run.json", saved_run([2, 3], [1, 2], ODD_NAME, ODD_NAME))
+        self.succeeds("--load", run, "--report", "run.html", "--chart", "run.svg")
+        text = (self.folder / "run.html").read_text()
+        page = Page(text)
+        self.assertNotIn("script", page.tags)
+        self.assertGreaterEqual(page.tags.count("svg"), 4)
+        self.assertIn(ODD_NAME, page.texts)
+        self.assertEqual(re.findall(r'(?:src|href)="[^#]', text), [])
+        self.assertIn(ODD_NAME, ElementTree.parse(self.folder / "run.svg").getroot().itertext())

@@ -1,0 +1,89 @@
+// The time of trim, thread exit and destroy. The driver runs each at two scales and divides.
+#include <optional>
+#include <vector>
+
+#include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/crew.h"
+#include "benchmarks/worker/heap_load.h"
+#include "benchmarks/worker/kernels.h"
+
+namespace bench {
+namespace {
+
+constexpr size_t kBaseBytes = 32 * kMiB;
+constexpr size_t kBaseThreads = 50;
+constexpr size_t kBaseHeaps = 200;
+constexpr size_t kBlockSize = 128;
+constexpr size_t kBurstBytes = 64 * kKiB;
+
+template <class Chore>
+void emit_time_of(Chore chore) {
+  double start = now();
+  chore();
+  emit("seconds", now() - start);
+}
+
+std::vector<tier_heap *> create_heaps(size_t count) {
+  std::vector<tier_heap *> heaps(count);
+  for (tier_heap *&heap : heaps)
+    heap = static_cast<tier_heap *>(require(tier_heap_create(nullptr)));
+  return heaps;
+}
+
+void use_each(const std::vector<tier_heap *> &heaps) {
+  for (tier_heap *heap : heaps) {
+    tier_heap_free(heap, stamp(tier_heap_alloc(heap, kBlockSize), kBlockSize).p, kBlockSize);
+  }
+}
+
+void destroy_each(const std::vector<tier_heap *> &heaps) {
+  for (tier_heap *heap : heaps) tier_heap_destroy(heap);
+}
+
+}  // namespace
+
+void trim_by_heap(const Options &options) {
+  Calls calls = calls_for(options);
+  size_t bytes = kBaseBytes * options.scale;
+  LiveSet live(calls, bytes / kBlockSize);
+  live.fill(bytes, kBlockSize, kBlockSize);
+  live.free_in_random_order();
+  emit_time_of(calls.trim);
+}
+
+void trim_by_threads(const Options &options) {
+  Calls calls = calls_for(options);
+  Sleepers sleepers(kBaseThreads * options.scale, [&](size_t i) { burst(calls, kBurstBytes, i); });
+  emit_time_of(calls.trim);
+}
+
+void exit_by_threads(const Options &options) {
+  Calls calls = calls_for(options);
+  std::optional<Sleepers> sleepers;
+  sleepers.emplace(kBaseThreads * options.scale, [&](size_t i) { burst(calls, kBurstBytes, i); });
+  emit_time_of([&] { sleepers.reset(); });
+}
+
+void exit_by_heaps(const Options &options) {
+  std::vector<tier_heap *> heaps = create_heaps(kBaseHeaps * options.scale);
+  std::optional<Sleepers> sleeper;
+  sleeper.emplace(1, [&](size_t) { use_each(heaps); });
+  emit_time_of([&] { sleeper.reset(); });
+  destroy_each(heaps);
+}
+
+void destroy_by_heap(const Options &options) {
+  std::vector<tier_heap *> heaps = create_heaps(1);
+  for (size_t total = 0; total < kBaseBytes * options.scale; total += kBlockSize) {
+    stamp(tier_heap_alloc(heaps[0], kBlockSize), kBlockSize);
+  }
+  emit_time_of([&] { destroy_each(heaps); });
+}
+
+void destroy_by_heaps(const Options &options) {
+  std::vector<tier_heap *> heaps = create_heaps(kBaseHeaps * options.scale);
+  use_each(heaps);
+  emit_time_of([&] { destroy_each(heaps); });
+}
+
+}  // namespace bench

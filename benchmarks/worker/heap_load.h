@@ -1,0 +1,46 @@
+// What the memory and growth kernels share. Speed is not measured here, so the allocator is reached
+// through pointers and not through templates.
+#ifndef BENCHMARKS_WORKER_HEAP_LOAD_H
+#define BENCHMARKS_WORKER_HEAP_LOAD_H
+
+#include <cstddef>
+
+#include "benchmarks/worker/blocks.h"
+
+namespace bench {
+
+struct Calls {
+  void *(*alloc)(size_t n);
+  void (*free)(void *p, size_t n);
+  void (*trim)();
+};
+
+Calls calls_for(const Options &options);
+
+// Allocates and writes about `bytes` of mixed small blocks, then frees them.
+void burst(const Calls &calls, size_t bytes, size_t seed);
+
+// Many live blocks. The table of them is resident from the start and outside the allocator, so a
+// baseline taken after construction leaves it out.
+class LiveSet {
+ public:
+  LiveSet(const Calls &calls, size_t most_blocks);
+  LiveSet(const LiveSet &) = delete;
+  LiveSet &operator=(const LiveSet &) = delete;
+  ~LiveSet();
+
+  // Adds blocks of multiples of 16 from `least` to `most`, until it has added `bytes`.
+  void fill(size_t bytes, size_t least, size_t most);
+  void free_in_random_order();
+
+ private:
+  Calls calls_;
+  size_t capacity_;
+  Block *blocks_;
+  size_t count_ = 0;
+  Random random_{1};
+};
+
+}  // namespace bench
+
+#endif

@@ -1,0 +1,85 @@
+#include "benchmarks/worker/lanes.h"
+
+#include <deque>
+#include <thread>
+#include <vector>
+
+#include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/process.h"
+
+namespace bench {
+namespace {
+
+constexpr double kPollSeconds = 0.002;
+constexpr double kMillion = 1e6;
+
+struct Counters {
+  double time;
+  uint64_t refills;
+  uint64_t depot_retries;
+  uint64_t lock_waits;
+};
+
+Counters read_counters() {
+  tier_stats stats;
+  tier_heap_stats(tier_default_heap(), &stats);
+  return {now(), stats.refills, stats.depot_retries, stats.lock_waits};
+}
+
+void emit_counters(const Counters &before, const Counters &after, double rate) {
+  double millions = rate * (after.time - before.time) / kMillion;
+  emit("refills", static_cast<double>(after.refills - before.refills) / millions);
+  emit("depot_retries", static_cast<double>(after.depot_retries - before.depot_retries) / millions);
+  emit("lock_waits", static_cast<double>(after.lock_waits - before.lock_waits) / millions);
+}
+
+void wait_for(const std::deque<Lane> &lanes, Phase phase) {
+  for (const Lane &lane : lanes) {
+    while (lane.phase() != phase) sleep_for(kPollSeconds);
+  }
+}
+
+}  // namespace
+
+bool Lane::advance() {
+  Phase wanted = wanted_.load();
+  if (wanted == Phase::kTiming) {
+    operations_ = 0;
+    started_ = now();
+  } else if (wanted == Phase::kTimed) {
+    rate_ = static_cast<double>(operations_) / (now() - started_);
+  }
+  phase_.store(wanted);
+  return wanted != Phase::kStopped;
+}
+
+void run_lanes(const Options &options, size_t count, const std::function<void(Lane &)> &body) {
+  alignas(kCacheLine) static std::atomic<Phase> wanted;
+  wanted = Phase::kWarming;
+  std::deque<Lane> lanes;
+  std::vector<std::thread> threads;
+  threads.reserve(count);
+  for (size_t i = 0; i < count; i++) {
+    threads.emplace_back(std::cref(body), std::ref(lanes.emplace_back(i, wanted)));
+  }
+  wait_for(lanes, Phase::kWarming);
+  sleep_for(options.warm_up);
+
+  bool has_counters = options.api == Tier::kName;
+  Counters before = has_counters ? read_counters() : Counters{};
+  wanted = Phase::kTiming;
+  sleep_for(options.seconds);
+  wait_for(lanes, Phase::kTiming);
+  wanted = Phase::kTimed;
+  wait_for(lanes, Phase::kTimed);
+  Counters after = has_counters ? read_counters() : Counters{};
+  wanted = Phase::kStopped;
+  for (std::thread &thread : threads) thread.join();
+
+  double rate = 0;
+  for (const Lane &lane : lanes) rate += lane.rate();
+  emit("rate", rate);
+  if (has_counters) emit_counters(before, after, rate);
+}
+
+}  // namespace bench

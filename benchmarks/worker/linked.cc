@@ -1,0 +1,133 @@
+// Unrelated threads that build linked structures of constant-size nodes.
+#include <new>
+#include <numeric>
+#include <vector>
+
+#include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/kernels.h"
+#include "benchmarks/worker/lanes.h"
+
+namespace bench {
+namespace {
+
+template <class A, class T>
+BENCH_INLINE T *make(const T &value) {
+  return new (require(A::alloc(sizeof(T)))) T(value);
+}
+
+void check_sum(size_t sum, size_t expected) {
+  if (sum != expected) fail_on_block("a live node was overwritten");
+}
+
+struct Branch {
+  Branch *left;
+  Branch *right;
+  size_t weight;
+  size_t count;
+};
+
+template <class A>
+Branch *build_tree(size_t count) {  // NOLINT(misc-no-recursion)
+  Branch *node = make<A>(Branch{nullptr, nullptr, 1, count});
+  size_t left = count / 2;
+  size_t right = count - 1 - left;
+  if (left != 0) node->left = build_tree<A>(left);
+  if (right != 0) node->right = build_tree<A>(right);
+  return node;
+}
+
+template <class A>
+size_t drop_tree(Branch *node) {  // NOLINT(misc-no-recursion)
+  size_t weight = node->weight;
+  if (node->left != nullptr) weight += drop_tree<A>(node->left);
+  if (node->right != nullptr) weight += drop_tree<A>(node->right);
+  A::free(node, sizeof(Branch));
+  return weight;
+}
+
+template <class A>
+void trees_lane(const Options &options, Lane &lane) {
+  do {
+    A::rewind();
+    check_sum(drop_tree<A>(build_tree<A>(options.live)), options.live);
+  } while (lane.step(options.live));
+}
+
+struct Record {
+  Record *next;
+  std::array<size_t, 5> fields;
+};
+
+// Each step frees seven eighths of the records in random order, allocates as many as a list, and
+// walks it. The walk is fast only if the allocator refilled the holes in a good order.
+template <class A>
+void aged_lane(const Options &options, Lane &lane) {
+  const size_t live = std::max<size_t>(8, options.live / options.threads);
+  const size_t replaced = live - live / 8;
+  Random random(lane.index());
+  std::vector<Record *> records(live);
+  for (Record *&record : records) record = make<A>(Record{nullptr, {1}});
+  do {
+    random.shuffle(records.data(), live);
+    for (size_t i = 0; i < replaced; i++) A::free(records[i], sizeof(Record));
+    Record *list = nullptr;
+    for (size_t i = 0; i < replaced; i++) list = records[i] = make<A>(Record{list, {1}});
+    size_t sum = 0;
+    for (; list != nullptr; list = list->next) sum += list->fields[0];
+    check_sum(sum, replaced);
+  } while (lane.step(replaced));
+  for (Record *record : records) A::free(record, sizeof(Record));
+}
+
+struct Cell {
+  Cell *next;
+  size_t *boxed;
+};
+
+// Short lists of boxed numbers that die at once, as in a functional language.
+template <class A>
+void tiny_lane(const Options &options, Lane &lane) {
+  const size_t cells = std::max<size_t>(1, options.live / 2);
+  const size_t lists = std::max<size_t>(1, options.step / options.live);
+  do {
+    for (size_t n = 0; n < lists; n++) {
+      A::rewind();
+      Cell *list = nullptr;
+      for (size_t i = 0; i < cells; i++) list = make<A>(Cell{list, make<A>(size_t{1})});
+      escape(list);
+      size_t sum = 0;
+      while (list != nullptr) {
+        Cell *cell = std::exchange(list, list->next);
+        sum += *cell->boxed;
+        A::free(cell->boxed, sizeof(size_t));
+        A::free(cell, sizeof(Cell));
+      }
+      check_sum(sum, cells);
+    }
+  } while (lane.step(lists * cells * 2));
+}
+
+}  // namespace
+
+void trees(const Options &options) {
+  with_api<Tier, Single, Malloc, SizedMalloc, Pool, Bump>(options, [&](auto api) {
+    run_lanes(options, options.threads,
+              [&](Lane &lane) { trees_lane<decltype(api)>(options, lane); });
+  });
+}
+
+void aged(const Options &options) {
+  with_api<Tier, Single, Malloc, SizedMalloc, Pool>(options, [&](auto api) {
+    run_lanes(options, options.threads,
+              [&](Lane &lane) { aged_lane<decltype(api)>(options, lane); });
+  });
+}
+
+void tiny(const Options &options) {
+  with_api<Tier, Single, Malloc, SizedMalloc, Pool, Bump>(options, [&](auto api) {
+    run_lanes(options, options.threads,
+              [&](Lane &lane) { tiny_lane<decltype(api)>(options, lane); });
+  });
+}
+
+}  // namespace bench

@@ -1,0 +1,178 @@
+// How much memory an allocator holds in the situations that long-running servers meet.
+#include <sys/resource.h>
+
+#include <atomic>
+#include <cstdio>
+#include <thread>
+
+#include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/crew.h"
+#include "benchmarks/worker/heap_load.h"
+#include "benchmarks/worker/kernels.h"
+#include "benchmarks/worker/traffic.h"
+
+namespace bench {
+namespace {
+
+constexpr size_t kHeapBytes = 256 * kMiB;
+constexpr size_t kLeast = 16;
+constexpr size_t kMost = 256;
+constexpr size_t kMostBlocks = kHeapBytes / 128;  // the mean size is 136
+constexpr double kPercent = 100;
+
+// RSS above its level at construction. A thread samples it, and destruction emits the samples.
+class Watch {
+ public:
+  Watch() : thread_([this] { sample(); }), baseline_(exact_rss()) {}
+  Watch(const Watch &) = delete;
+  Watch &operator=(const Watch &) = delete;
+  ~Watch() {
+    stopped_ = true;
+    thread_.join();
+    for (size_t i = 0; i < count_; i++) {
+      std::printf("rss_at=%.3f,%.2f\n", samples_[i].time, (samples_[i].rss - baseline_) / kMiB);
+    }
+  }
+
+  double growth() const { return exact_rss() - baseline_; }
+  double peak_growth() const { return peak_rss() - baseline_; }
+
+ private:
+  static constexpr double kInterval = 0.05;
+  struct Sample {
+    double time;
+    double rss;
+  };
+
+  void sample() {
+    double start = now();
+    for (bool last = false; !last && count_ < samples_.size();) {
+      last = stopped_;
+      samples_[count_++] = {now() - start, current_rss()};
+      if (!last) sleep_for(kInterval);
+    }
+  }
+
+  std::array<Sample, 2048> samples_{};
+  size_t count_ = 0;
+  std::atomic<bool> stopped_{false};
+  std::thread thread_;
+  double baseline_;
+};
+
+// Emits the percentage of a freed heap that goes back unasked within the time allowed.
+void decay(const Options &options, size_t bytes_each_tick) {
+  constexpr double kTick = 0.1;
+  constexpr double kAsGoodAsAll = 0.99;
+  Calls calls = calls_for(options);
+  LiveSet live(calls, kMostBlocks);
+  Watch watch;
+  live.fill(kHeapBytes, kLeast, kMost);
+  double full = watch.growth();
+  live.free_in_random_order();
+  double deadline = now() + options.seconds;
+  double returned = 0;
+  for (size_t tick = 0; returned < kAsGoodAsAll && now() < deadline; tick++) {
+    burst(calls, bytes_each_tick, tick);
+    sleep_for(kTick);
+    returned = 1 - watch.growth() / full;
+  }
+  emit("figure", returned * kPercent);
+}
+
+// Allocates blocks of one size until that fails, frees them, and returns their total.
+double exhaust(const Calls &calls, size_t size) {
+  void *list = nullptr;
+  size_t total = 0;
+  for (void *p = nullptr; (p = calls.alloc(size)) != nullptr; total += size) {
+    *static_cast<void **>(p) = std::exchange(list, p);
+  }
+  while (list != nullptr) calls.free(std::exchange(list, *static_cast<void **>(list)), size);
+  return static_cast<double>(total);
+}
+
+}  // namespace
+
+void memory_trim(const Options &options) {
+  Calls calls = calls_for(options);
+  LiveSet live(calls, kMostBlocks);
+  Watch watch;
+  live.fill(kHeapBytes, kLeast, kMost);
+  live.free_in_random_order();
+  calls.trim();
+  emit("figure", watch.growth() / kMiB);
+}
+
+void memory_decay_busy(const Options &options) { decay(options, 512 * kKiB); }
+
+void memory_decay_idle(const Options &options) { decay(options, 0); }
+
+void memory_shift(const Options &options) {
+  constexpr size_t kLiveBytes = 128 * kMiB;
+  constexpr std::array<size_t, 5> kSizes = {64, 128, 256, 1024, 96};
+  LiveSet live(calls_for(options), kLiveBytes / kSizes[0]);
+  Watch watch;
+  for (size_t size : kSizes) {
+    live.fill(kLiveBytes, size, size);
+    live.free_in_random_order();
+  }
+  emit("figure", watch.peak_growth() / kLiveBytes);
+}
+
+// The live size is what the channel and the threads' own batches hold when all are full.
+void memory_consumer(const Options &options) {
+  constexpr size_t kBatches = 20000;
+  Channel channel(options.live, false);
+  Watch watch;
+  with_api<Tier, Malloc>(options, [&](auto api) {
+    using A = decltype(api);
+    Crew crew(options.threads, [&](size_t i) { produce<A>(options, i, channel, until_closed); });
+    size_t batches = 0;
+    consume<A>(options, channel, [&] { return ++batches < kBatches; });
+  });
+  size_t blocks = (Channel::kDepth + options.threads + 1) * options.live;
+  size_t live_bytes = blocks * (options.min_size + options.max_size) / 2;
+  emit("figure", (watch.peak_growth() - static_cast<double>(live_bytes)) / kMiB);
+}
+
+void memory_short_threads(const Options &options) {
+  constexpr size_t kThreads = 4000;
+  constexpr size_t kAtOnce = 4;
+  Calls calls = calls_for(options);
+  Watch watch;
+  for (size_t started = 0; started < kThreads; started += kAtOnce) {
+    Crew crew(kAtOnce, [&](size_t i) { burst(calls, 128 * kKiB, started + i); });
+  }
+  emit("figure", watch.growth() / kMiB);
+}
+
+void memory_sleepers(const Options &options) {
+  constexpr size_t kThreads = 256;
+  Calls calls = calls_for(options);
+  Watch watch;
+  Sleepers sleepers(kThreads, [&](size_t i) { burst(calls, 2 * kMiB, i); });
+  calls.trim();
+  emit("figure", watch.growth() / kKiB / kThreads);
+}
+
+void memory_overhead(const Options &options) {
+  constexpr size_t kLargest = 128;
+  LiveSet live(calls_for(options), kHeapBytes / (kLargest / 2));
+  Watch watch;
+  live.fill(kHeapBytes, kLeast, kLargest);
+  emit("figure", (watch.growth() / kHeapBytes - 1) * kPercent);
+}
+
+// The limit is set before the process starts, so that it binds the allocator's own set-up too.
+void memory_address_limit(const Options &options) {
+  rlimit limit{};
+  if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) {
+    fail("address-limit must run under ulimit -v");
+  }
+  Calls calls = calls_for(options);
+  double first = exhaust(calls, 64);
+  double second = exhaust(calls, 1024);
+  emit("figure", std::min(first, second) / static_cast<double>(limit.rlim_cur) * kPercent);
+}
+
+}  // namespace bench

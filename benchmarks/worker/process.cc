@@ -1,0 +1,60 @@
+#include "benchmarks/worker/process.h"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <array>
+#include <chrono>
+#include <cstdlib>
+#include <cstring>
+#include <thread>
+
+#include "benchmarks/worker/options.h"
+
+namespace bench {
+namespace {
+
+double read_bytes_field(const char *path, const char *field) {
+  std::array<char, 4096> text{};
+  int file = open(path, O_RDONLY | O_CLOEXEC);
+  if (file < 0 || read(file, text.data(), text.size() - 1) <= 0) {
+    fail(std::string("cannot read ") + path);
+  }
+  close(file);
+  const char *found = std::strstr(text.data(), field);
+  if (found == nullptr) fail(std::string("no ") + field + " in " + path);
+  return std::strtod(found + std::strlen(field), nullptr) * kKiB;
+}
+
+}  // namespace
+
+double now() {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+void sleep_for(double seconds) {
+  std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
+}
+
+size_t usable_cpus() {
+  cpu_set_t cpus;
+  if (sched_getaffinity(0, sizeof cpus, &cpus) != 0) return std::thread::hardware_concurrency();
+  return CPU_COUNT(&cpus);
+}
+
+double current_rss() { return read_bytes_field("/proc/self/status", "VmRSS:"); }
+double exact_rss() { return read_bytes_field("/proc/self/smaps_rollup", "Rss:"); }
+
+// Not ru_maxrss, which keeps the parent's peak across exec.
+double peak_rss() { return read_bytes_field("/proc/self/status", "VmHWM:"); }
+
+void *map_pages(size_t bytes) {
+  void *pages = mmap(nullptr, bytes, PROT_READ | PROT_WRITE,
+                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (pages == MAP_FAILED) fail("out of address space");
+  return pages;
+}
+
+}  // namespace bench
