@@ -2,6 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/blocks.h"
 
 namespace bench {
 namespace {
@@ -17,8 +18,7 @@ void repeat(benchmark::State &state, Pair pair) {
 }
 
 void *used(void *p) {
-  benchmark::DoNotOptimize(p);
-  benchmark::ClobberMemory();
+  escape(p);
   return p;
 }
 

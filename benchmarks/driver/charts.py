@@ -8,7 +8,7 @@ from typing import Any, Iterator, Optional
 from matplotlib import rc_context, ticker
 from matplotlib.figure import Figure
 
-from .results import FLOOR, OURS, PEER, PRELOADED, SINGLE, SIZED, Results, Row
+from .results import FLOOR, OURS, PEER, PRELOADED, SINGLE, SIZED, Results, Row, comparable
 
 STYLE = {
     "font.size": 9,
@@ -85,7 +85,7 @@ def _throughput(results: Results) -> Optional[Any]:
 
 def _ratios(results: Results) -> Optional[Any]:
     ours = [name for name in (SIZED, PRELOADED) if name in results.roles]
-    rows = [row for row in results.group("speed", "lua", "containers", "server", "command")
+    rows = [row for row in results.timed()
             if any(results.ratio(row, name) for name in ours)]
     if not rows:
         return None
@@ -106,10 +106,9 @@ def _ratios(results: Results) -> Optional[Any]:
 
 
 def _speed_and_memory(results: Results) -> Optional[Any]:
-    names = [name for name in results.named(OURS, PEER) if name != SINGLE]
-    rows = [row for row in results.group("speed", "lua", "containers", "server", "command")
-            if all(row.value(name) and row.value(name, "peak_rss") for name in names)]
-    if not rows or not names:
+    rows, names = comparable(results.timed(),
+                             [name for name in results.named(OURS, PEER) if name != SINGLE])
+    if not rows:
         return None
     figure, (plot,) = _panels(results, [f"geometric means of {len(rows)} rows"], names)
     for name in names:
@@ -148,15 +147,9 @@ def _timelines(results: Results) -> Optional[Any]:
     return figure
 
 
-def _headline_panel(plot: Any, results: Results, ours: str, rows: list[Row]) -> None:
-    peers = results.named(PEER)
-    names = [ours, *peers]
-    rows = [row for row in rows if all(row.value(name) for name in names)]
-    if not rows or not peers:
-        plot.set_axis_off()
-        return
+def _headline_panel(plot: Any, ours: str, rows: list[Row], peers: list[str]) -> None:
     speeds = sorted((geometric_mean(row.advantage(name, row.best(peers)) or 1 for row in rows),
-                     name) for name in names)
+                     name) for name in [ours, *peers])
     bars = plot.barh([name for _, name in speeds], [speed for speed, _ in speeds],
                      color=[OUR_COLOURS.get(name, "#9aa0a6") for _, name in speeds])
     plot.bar_label(bars, fmt="%.2f", padding=3)
@@ -166,17 +159,18 @@ def _headline_panel(plot: Any, results: Results, ours: str, rows: list[Row]) -> 
 
 
 def _headline(results: Results) -> Optional[Any]:
-    panels = [(SIZED, "Sized API (inlined), small blocks", results.tagged("small")),
-              (PRELOADED, "Preloaded malloc, all workloads",
-               results.group("speed", "lua", "containers", "server", "command"))]
-    panels = [(ours, title, rows) for ours, title, rows in panels
-              if any(row.advantage(ours, row.best(results.named(PEER))) for row in rows)]
+    panels = []
+    for ours, title, rows in [(SIZED, "Sized API (inlined), small blocks", results.tagged("small")),
+                              (PRELOADED, "Preloaded malloc, all workloads", results.timed())]:
+        rows, peers = comparable([row for row in rows if row.value(ours)], results.named(PEER))
+        if rows:
+            panels.append((ours, title, rows, peers))
     if not panels:
         return None
     figure = Figure(figsize=(4.2 * len(panels), 1.3 + 0.22 * len(results.named(PEER))),
                     layout="constrained")
-    for index, (ours, title, rows) in enumerate(panels, 1):
-        _headline_panel(figure.add_subplot(1, len(panels), index, title=title), results, ours, rows)
+    for index, (ours, title, rows, peers) in enumerate(panels, 1):
+        _headline_panel(figure.add_subplot(1, len(panels), index, title=title), ours, rows, peers)
     return figure
 
 

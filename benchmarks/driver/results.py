@@ -107,11 +107,22 @@ class Results:
     def tagged(self, tag: str) -> list[Row]:
         return [row for row in self.rows if tag in row.tags]
 
+    def timed(self) -> list[Row]:
+        """The rows that time a workload or a whole program."""
+        return self.group("speed", "lua", "containers", "server", "command")
+
     def columns(self, rows: list[Row]) -> list[str]:
         return [name for name in self.roles if any(name in row.cells for row in rows)]
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1) + "\n"
+
+
+def comparable(rows: list[Row], names: list[str]) -> tuple[list[Row], list[str]]:
+    """Rows and allocators with no gap, for a fair mean. One that ran in few rows is left out."""
+    counts = {name: sum(1 for row in rows if row.value(name)) for name in names}
+    names = [name for name in names if 2 * counts[name] > max(counts.values())]
+    return [row for row in rows if names and all(row.value(name) for name in names)], names
 
 
 def _finite(value: Any) -> float:

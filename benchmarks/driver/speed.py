@@ -13,6 +13,7 @@ from .task import Task
 BUNDLED_SCRIPT = Path(__file__).parent.parent / "workload.lua"
 STOCK_RUNS = 3
 WARM_UP_SHARE = 0.5  # of --seconds
+SLOW_FACTOR = 3  # blocks of a MiB and up make so few operations that they need longer
 LARGEST_SMALL_SIZE = 1024  # above this, a row with other sizes leaves the small-block summary
 
 # With --sizes, blocks are held and steps are made in smaller numbers to stay within these.
@@ -36,8 +37,9 @@ def _shape(task: Task) -> dict[str, int]:
 
 
 def _measure(task: Task, allocator: Allocator, extra: Optional[WorkerFlags] = None) -> Sample:
-    seconds = task.settings.seconds
-    flags: WorkerFlags = {"threads": task.threads, **_shape(task), "seconds": seconds,
+    shape = _shape(task)
+    seconds = task.settings.seconds * (SLOW_FACTOR if shape.get("max", 0) >= MIB else 1)
+    flags: WorkerFlags = {"threads": task.threads, **shape, "seconds": seconds,
                           "warm-up": seconds * WARM_UP_SHARE, **(extra or {})}
     if allocator.sized_free and "sized" in task.workload.apis:
         flags["api"] = "sized"

@@ -2,7 +2,7 @@
 from statistics import geometric_mean
 from typing import Callable, Iterable, Iterator, Optional
 
-from .results import PEER, PRELOADED, SINGLE, SIZED, Results, Row
+from .results import PEER, PRELOADED, SINGLE, SIZED, Results, Row, comparable
 from .tables import Entry, Table
 
 Line = list[Entry]
@@ -64,17 +64,18 @@ def _sized(results: Results) -> Iterator[Line]:
 
 
 def _preloaded(results: Results) -> Iterator[Line]:
-    rows = results.group("speed", "lua", "containers", "server", "command")
+    rows = results.timed()
     peers = results.named(PEER)
-    by_peer = {peer: ratios for peer in peers
-               if (ratios := _ratios(rows, lambda row: row.advantage(PRELOADED, peer)))}
+    common, names = comparable([row for row in rows if row.value(PRELOADED)], peers)
+    by_peer = {peer: ratios for peer in names
+               if (ratios := _ratios(common, lambda row: row.advantage(PRELOADED, peer)))}
     if not by_peer:
         return
     best = min(by_peer, key=lambda peer: _average(by_peer[peer]))
     yield from _mean(f"Preloaded / best single peer ({best})", by_peer[best], 1.05)
     yield from _mean(f"Preloaded, peak RSS / that of {best}",
-                     _ratios(rows, lambda row: _quotient(row.value(PRELOADED, "peak_rss"),
-                                                         row.value(best, "peak_rss"))), 1, True)
+                     _ratios(common, lambda row: _quotient(row.value(PRELOADED, "peak_rss"),
+                                                           row.value(best, "peak_rss"))), 1, True)
     yield from _worst("Preloaded / fastest peer",
                       _ratios(rows, lambda row: row.advantage(PRELOADED, row.best(peers))), 0.8)
 

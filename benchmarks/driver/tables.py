@@ -1,4 +1,5 @@
 """Lays results out as tables of text, which the terminal and the report both show."""
+import math
 from dataclasses import dataclass, field
 from typing import Optional
 
@@ -47,11 +48,10 @@ class Table:
 
 
 def number(value: Optional[float]) -> str:
-    """About three significant digits, with no exponent."""
+    """At least three significant digits, with no exponent."""
     if value is None:
         return "-"
-    size = abs(value)
-    digits = 0 if size >= 100 or size == 0 else 1 if size >= 10 else 2 if size >= 0.1 else 4
+    digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
     return f"{value:.{digits}f}"
 
 

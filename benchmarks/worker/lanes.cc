@@ -39,6 +39,18 @@ void wait_for(const std::deque<Lane> &lanes, Phase phase) {
   }
 }
 
+// Repeats the warm-up while the process is still growing, so that first-touch page faults stay out
+// of the timed window.
+void warm_up(double seconds) {
+  constexpr int kMostRepeats = 10;
+  constexpr double kSettledGrowth = 0.02;
+  for (int i = 0; i < kMostRepeats; i++) {
+    double before = peak_rss();
+    sleep_for(seconds);
+    if (peak_rss() - before <= std::max<double>(kMiB, before * kSettledGrowth)) return;
+  }
+}
+
 }  // namespace
 
 bool Lane::advance() {
@@ -63,7 +75,7 @@ void run_lanes(const Options &options, size_t count, const std::function<void(La
     threads.emplace_back(std::cref(body), std::ref(lanes.emplace_back(i, wanted)));
   }
   wait_for(lanes, Phase::kWarming);
-  sleep_for(options.warm_up);
+  warm_up(options.warm_up);
 
   bool has_counters = options.api == Tier::kName;
   Counters before = has_counters ? read_counters() : Counters{};
