@@ -1,4 +1,4 @@
-load("@rules_cc//cc:defs.bzl", "cc_library")
+load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library")
 
 cc_library(
     name = "headers",
@@ -14,4 +14,53 @@ cc_library(
         ":headers",
         "//lib:api",
     ],
+)
+
+# For cc_binary's `malloc` attribute. A passthrough build leaves the C library's malloc in place.
+cc_library(
+    name = "malloc",
+    visibility = ["//visibility:public"],
+    deps = [":tieralloc"] + select({
+        "//lib:passthrough_build": [],
+        "//conditions:default": ["//lib:new_static"],
+    }),
+)
+
+# nodelete: exiting threads call into the library, so dlclose must not unmap it.
+SHARED_LINKOPTS = [
+    "-Wl,-z,nodelete",
+    "-Wl,--version-script=$(location //lib:exports.lds)",
+]
+
+cc_binary(
+    name = "libtieralloc.so",
+    linkopts = SHARED_LINKOPTS + [
+        "-Wl,-soname,libtieralloc.so.1",
+        "-Wl,-Bsymbolic-functions",
+    ],
+    linkshared = True,
+    visibility = ["//visibility:public"],
+    deps = [
+        "//lib:api",
+        "//lib:exports.lds",
+    ],
+)
+
+cc_binary(
+    name = "libtieralloc_malloc.so",
+    additional_linker_inputs = ["//lib:malloc/preemptible.list"],
+    linkopts = SHARED_LINKOPTS + [
+        "-Wl,-soname,libtieralloc_malloc.so.1",
+        "-Wl,-Bsymbolic",
+        "-Wl,--dynamic-list=$(location //lib:malloc/preemptible.list)",
+    ],
+    linkshared = True,
+    visibility = ["//visibility:public"],
+    deps = [
+        "//lib:api",
+        "//lib:exports.lds",
+    ] + select({
+        "//lib:passthrough_build": [],
+        "//conditions:default": ["//lib:new_shared"],
+    }),
 )

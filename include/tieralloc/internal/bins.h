@@ -20,7 +20,7 @@ enum { TIER_BIN_COUNT_ = 113 };
  * `gate` is 0 or UINTPTR_MAX. A block's address must exceed it, so the test for NULL doubles as a
  * way for another thread to close the cache. Each call changes `room` before it reads the gate, and
  * `head` last: a call that is past the gate but not done shows as a length that disagrees with
- * `room`. That is how trim empties a sleeping thread's lists (see lib/reclaim.c). */
+ * `room`. That is how trim empties a sleeping thread's lists (see lib/cache/reclaim.c). */
 typedef struct tier_bins_ {
   uintptr_t gate;
   struct tier_cache *cache; /* the rest, or NULL if these bins are a stand-in */
@@ -57,13 +57,14 @@ TIER_ALWAYS_ bool tier_passes_gate_(const tier_bins_ *bins, const void *p, bool 
 
 TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void **block) {
   tier_bin_ *bin = &bins->bin[k];
-  tier_add_room_(bin, 1);
+  if (shared) tier_add_room_(bin, 1);
   tier_keep_order_(shared);
   void *p = bin->head;
   if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, shared))) {
-    tier_add_room_(bin, -1);
+    if (shared) tier_add_room_(bin, -1);
     return false;
   }
+  if (!shared) tier_add_room_(bin, 1); /* with no gate to order, there is nothing to undo */
   bin->head = *(tier_link_ *)p;
   tier_keep_order_(shared); /* the list lets go of the block before the caller writes to it */
   *block = p;
@@ -72,6 +73,7 @@ TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void 
 
 TIER_ALWAYS_ bool tier_push_class_(tier_bins_ *bins, bool shared, size_t k, void *p) {
   tier_bin_ *bin = &bins->bin[k];
+  if (TIER_UNLIKELY_(!shared && !p)) return false;
   if (TIER_LIKELY_(tier_add_room_(bin, -1) >= 0)) {
     tier_keep_order_(shared);
     if (TIER_LIKELY_(tier_passes_gate_(bins, p, shared))) {

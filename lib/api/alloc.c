@@ -1,0 +1,163 @@
+#include "lib/api/alloc.h"
+
+#include <errno.h>
+#include <string.h>
+
+#include "lib/base/message.h"
+#include "lib/heap/threads.h"
+#include "lib/heap/upkeep.h"
+
+static void *out_of_memory(const tier_heap *heap, size_t size) {
+  const tier_policy *policy = heap->policy;
+  if (policy->abort_on_oom) {
+    tier_die("out of memory: size %zu, heap \"%s\"", size, policy->name ? policy->name : "unnamed");
+  }
+  errno = ENOMEM;
+  return NULL;
+}
+
+static void scavenge(tier_core *core, tier_effort effort) {
+  if (core->checker) tier_checker_flush(core);
+  tier_upkeep_scavenge(core, tier_threads_find_cache(core), effort);
+}
+
+static void *attempt_alloc(tier_heap *heap, const void *context, tier_effort effort) {
+  const tier_request *request = context;
+  tier_core *core = tier_handle_open(heap);
+  if (!core) return NULL;
+  tier_handle_enter(core, NULL, request->size);
+  if (effort != TIER_USUAL) scavenge(core, effort);
+  void *p = core->checker ? tier_checker_alloc(core, request, effort)
+                          : tier_blocks_alloc(core, request, effort);
+  tier_handle_leave(core);
+  return p;
+}
+
+void *tier_serve(tier_heap *heap, const tier_request *request) {
+  void *p = NULL;
+  if (request->size <= TIER_MAX_SIZE) {
+    p = tier_oom_persist(heap, request->size, attempt_alloc, request);
+  }
+  return p ? p : out_of_memory(heap, request->size);
+}
+
+static tier_core *core_of_block(tier_heap *heap, const void *p, size_t size) {
+  tier_core *core = tier_handle_core(heap);
+  if (!core) tier_fault("foreign pointer", p, size, tier_handle_policy(heap).name);
+  return core;
+}
+
+void tier_release(tier_heap *heap, void *p, size_t size, size_t alignment) {
+  if (!p) return;
+  tier_core *core = core_of_block(heap, p, size);
+  if (TIER_LIKELY_(!core->checker)) {
+    tier_blocks_free(core, p, size, alignment);
+    return;
+  }
+  tier_checker_enter(core, p, size);
+  tier_checker_free(core, p, size, alignment);
+  tier_checker_leave(core);
+}
+
+void *TIER_LAYOUT_(tier_heap_alloc)(tier_heap *heap, size_t n) {
+  return tier_serve(heap, &(tier_request){.size = n});
+}
+
+void TIER_LAYOUT_(tier_heap_free)(tier_heap *heap, void *p, size_t n) {
+  tier_release(heap, p, n, 0);
+}
+
+/* The fast path. A declared single-client heap has no `own_bins` before its first use, and must not
+ * look at a thread-local. */
+static bool pop(tier_heap *heap, size_t n, void **p) {
+  if (heap->policy->single_client && !heap->own_bins) return false;
+  return tier_pop_(tier_heap_bins_(heap), true, n, p);
+}
+
+void *tier_heap_alloc_zeroed(tier_heap *heap, size_t n) {
+  void *p;
+  if (pop(heap, n, &p)) return memset(p, 0, n);
+  return tier_serve(heap, &(tier_request){.size = n, .zeroed = true});
+}
+
+void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
+  void *p;
+  if (pop(heap, tier_inline_size_(heap->policy, n, alignment), &p)) return p;
+  if (!tier_is_power_of_two(alignment)) {
+    errno = EINVAL;
+    return NULL;
+  }
+  return tier_serve(heap, &(tier_request){.size = n, .alignment = alignment});
+}
+
+void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment) {
+  if (p &&
+      !tier_push_(tier_heap_bins_(heap), true, tier_inline_size_(heap->policy, n, alignment), p)) {
+    tier_release(heap, p, n, alignment);
+  }
+}
+
+size_t tier_heap_alloc_batch(tier_heap *heap, size_t n, void **blocks, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    if (pop(heap, n, &blocks[i])) continue;
+    blocks[i] = TIER_LAYOUT_(tier_heap_alloc)(heap, n);
+    if (!blocks[i]) return i;
+  }
+  return count;
+}
+
+void tier_heap_free_batch(tier_heap *heap, size_t n, void *const *blocks, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    if (blocks[i]) tier_heap_free(heap, blocks[i], n);
+  }
+}
+
+size_t tier_heap_real_size(tier_heap *heap, size_t n) {
+  if (n > TIER_MAX_SIZE) return 0;
+  tier_policy policy = tier_handle_policy(heap);
+  return policy.checked ? n : tier_blocks_real_size(&policy, n);
+}
+
+typedef struct resizing {
+  void *block;
+  size_t old_size;
+  size_t new_size;
+} resizing;
+
+/* A checked block always moves, so that a stale pointer to it is caught. */
+static void *attempt_realloc(tier_heap *heap, const void *context, tier_effort effort) {
+  const resizing *job = context;
+  tier_core *core = core_of_block(heap, job->block, job->old_size);
+  void *p = NULL;
+  if (core->checker) {
+    tier_checker_enter(core, job->block, job->old_size);
+    tier_checker_inspect(core, job->block, job->old_size);
+    tier_checker_leave(core);
+  } else {
+    p = tier_blocks_resize(core, job->block, job->old_size, job->new_size);
+    if (p) return p;
+  }
+  tier_request request = {.size = job->new_size, .growing = job->new_size > job->old_size};
+  p = attempt_alloc(heap, &request, effort);
+  if (p) {
+    memcpy(p, job->block, tier_min(job->old_size, job->new_size));
+    tier_release(heap, job->block, core->checker ? TIER_UNKNOWN_SIZE : job->old_size, 0);
+  } else if (effort == TIER_LAST && !core->checker) { /* scavenging may have made room */
+    p = tier_blocks_resize(core, job->block, job->old_size, job->new_size);
+  }
+  return p;
+}
+
+void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size_t new_n) {
+  void *moved;
+  if (!p) return pop(heap, new_n, &moved) ? moved : TIER_LAYOUT_(tier_heap_alloc)(heap, new_n);
+  if (tier_max(old_n, new_n) <= TIER_SMALL_MAX_ && tier_class_of(old_n) != tier_class_of(new_n) &&
+      pop(heap, new_n, &moved)) {
+    memcpy(moved, p, tier_min(old_n, new_n));
+    tier_heap_free(heap, p, old_n);
+    return moved;
+  }
+  resizing job = {p, old_n, new_n};
+  moved = new_n <= TIER_MAX_SIZE ? tier_oom_persist(heap, new_n, attempt_realloc, &job) : NULL;
+  return moved ? moved : out_of_memory(heap, new_n);
+}

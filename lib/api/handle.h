@@ -1,0 +1,30 @@
+/* From a handle to its core. */
+#ifndef TIERALLOC_LIB_API_HANDLE_H
+#define TIERALLOC_LIB_API_HANDLE_H
+
+#include "lib/checked/checker.h"
+
+/* NULL if it is a declared heap that has not been used. */
+static inline tier_core *tier_handle_core(tier_heap *heap) {
+  /* Acquire: pairs with the store that publishes a declared heap's core. */
+  tier_core *core = __atomic_load_n(&heap->core, __ATOMIC_ACQUIRE);
+  tier_tsan_acquire(&heap->core);
+  return core;
+}
+
+/* The same, made if need be. NULL if there is no memory. */
+tier_core *tier_handle_open(tier_heap *heap);
+
+/* What a declared heap's policy will be, or is, with the settings applied. */
+tier_policy tier_handle_policy(tier_heap *heap);
+
+/* Around every use of a core that may be checked. */
+static inline void tier_handle_enter(tier_core *core, const void *p, size_t size) {
+  if (TIER_UNLIKELY_(core->checker)) tier_checker_enter(core, p, size);
+}
+
+static inline void tier_handle_leave(tier_core *core) {
+  if (TIER_UNLIKELY_(core->checker)) tier_checker_leave(core);
+}
+
+#endif

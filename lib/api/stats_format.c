@@ -1,0 +1,223 @@
+/* Statistics as text, JSON and Prometheus's text format. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "lib/api/stats.h"
+#include "lib/base/message.h"
+
+_Static_assert(sizeof(size_t) == sizeof(uint64_t), "every figure is read as 64 bits");
+
+typedef struct figure {
+  const char *name;
+  const char *help;
+  const char *suffix; /* in Prometheus; a counter's ends in _total */
+  size_t in_heap;
+  size_t in_class; /* 0 if a class does not have it */
+} figure;
+
+#define OF_HEAP(field, suffix, help) \
+  { #field, help, suffix, offsetof(tier_stats, field), 0 }
+#define OF_BOTH(field, suffix, help) \
+  { #field, help, suffix, offsetof(tier_stats, field), offsetof(tier_class_stats, field) }
+
+static const figure figures[] = {
+    OF_BOTH(in_use, "_bytes", "Bytes in live blocks."),
+    OF_BOTH(cached, "_bytes", "Free bytes in thread caches."),
+    OF_BOTH(depot, "_bytes", "Free bytes in the depot."),
+    OF_BOTH(pool, "_bytes", "Free bytes in the pool."),
+    OF_BOTH(held, "_bytes", "Bytes held from the source."),
+    OF_HEAP(peak_held, "_bytes", "The most bytes ever held."),
+    OF_HEAP(unbacked, "_bytes", "Bytes of the pool that are purged or were never used."),
+    OF_HEAP(metadata, "_bytes", "Address space for bookkeeping."),
+    OF_HEAP(given_back, "_bytes_total", "Bytes released or purged."),
+    OF_BOTH(refills, "_total", "Batches that caches fetched."),
+    OF_BOTH(depot_retries, "_total", "Compare-and-swaps that lost in the depot."),
+    OF_BOTH(lock_waits, "_total", "Locks that were found taken."),
+    OF_HEAP(threads, "", "Thread caches."),
+};
+
+#define EACH_FIGURE(f) \
+  for (const figure *f = figures; (f) != figures + sizeof figures / sizeof *(f); (f)++)
+
+static uint64_t read_at(const void *base, size_t offset) {
+  uint64_t value;
+  memcpy(&value, (const char *)base + offset, sizeof value);
+  return value;
+}
+
+/* The next class from `*i` on that has been used, or NULL. */
+static const tier_class_stats *next_class(const tier_stats *stats, size_t *i) {
+  while (*i < tier_min(stats->class_count, TIER_STATS_MAX_CLASSES)) {
+    const tier_class_stats *class = &stats->classes[(*i)++];
+    if (class->held || class->refills) return class;
+  }
+  return NULL;
+}
+
+#define EACH_CLASS(class, stats) \
+  for (size_t next_ = 0; !next_; next_ = 1) \
+    for (const tier_class_stats *class; ((class) = next_class(stats, &next_));)
+
+typedef struct writer {
+  char *buffer;
+  size_t size;
+  size_t length; /* of the whole text, or with `to_stderr` of what is not yet written */
+  bool to_stderr;
+} writer;
+
+enum { LONGEST_PIECE = 256 };
+
+__attribute__((format(printf, 2, 3))) static void put(writer *out, const char *format, ...) {
+  if (out->to_stderr && out->length + LONGEST_PIECE > out->size) {
+    tier_write_stderr(out->buffer, out->length);
+    out->length = 0;
+  }
+  bool has_room = out->length < out->size;
+  va_list arguments;
+  va_start(arguments, format);
+  out->length += (size_t)vsnprintf(has_room ? out->buffer + out->length : NULL,
+                                   has_room ? out->size - out->length : 0, format, arguments);
+  va_end(arguments);
+}
+
+/* The length of the well-formed UTF-8 character at `p`, or 0. */
+static size_t character_length(const unsigned char *p, size_t left) {
+  if (p[0] < 0x80) return 1;
+  size_t length = p[0] < 0xC2 || p[0] > 0xF4 ? 0 : p[0] < 0xE0 ? 2 : p[0] < 0xF0 ? 3 : 4;
+  if (length == 0 || length > left) return 0;
+  unsigned low = p[0] == 0xE0 ? 0xA0 : p[0] == 0xF0 ? 0x90 : 0x80;
+  unsigned high = p[0] == 0xED ? 0x9F : p[0] == 0xF4 ? 0x8F : 0xBF;
+  for (size_t i = 1; i < length; i++, low = 0x80, high = 0xBF) {
+    if (p[i] < low || p[i] > high) return 0;
+  }
+  return length;
+}
+
+/* In quotes. Both JSON and Prometheus need UTF-8; Prometheus has no \u escape. */
+static void put_name(writer *out, const tier_stats *stats, tier_format format) {
+  const unsigned char *p = (const unsigned char *)stats->name;
+  const unsigned char *end = p + strnlen(stats->name, TIER_NAME_SIZE);
+  put(out, "\"");
+  for (size_t length; p != end; p += tier_max(length, 1)) {
+    length = character_length(p, (size_t)(end - p));
+    if (*p == '"' || *p == '\\' || *p == '\n') {
+      put(out, "\\%c", *p == '\n' ? 'n' : *p);
+    } else if (*p < ' ' && format != TIER_FORMAT_PROMETHEUS) {
+      put(out, "\\u%04x", *p);
+    } else if (*p < ' ' || length == 0) {
+      put(out, "\xEF\xBF\xBD"); /* the replacement character */
+    } else {
+      put(out, "%.*s", (int)length, (const char *)p);
+    }
+  }
+  put(out, "\"");
+}
+
+static void put_text(writer *out, const tier_stats *stats) {
+  put(out, "tieralloc heap ");
+  put_name(out, stats, TIER_FORMAT_TEXT);
+  put(out, "\n");
+  EACH_FIGURE(f) put(out, "  %-14s%14" PRIu64 "\n", f->name, read_at(stats, f->in_heap));
+  put(out, "  %6s", "class");
+  EACH_FIGURE(f) {
+    if (f->in_class) put(out, " %13s", f->name);
+  }
+  EACH_CLASS(class, stats) {
+    put(out, "\n  %6zu", class->block_size);
+    EACH_FIGURE(f) {
+      if (f->in_class) put(out, " %13" PRIu64, read_at(class, f->in_class));
+    }
+  }
+  put(out, "\n");
+}
+
+static void put_json(writer *out, const tier_stats *stats) {
+  put(out, "{\"name\":");
+  put_name(out, stats, TIER_FORMAT_JSON);
+  EACH_FIGURE(f) put(out, ",\"%s\":%" PRIu64, f->name, read_at(stats, f->in_heap));
+  put(out, ",\"classes\":[");
+  const char *separator = "";
+  EACH_CLASS(class, stats) {
+    put(out, "%s{\"block_size\":%zu", separator, class->block_size);
+    EACH_FIGURE(f) {
+      if (f->in_class) put(out, ",\"%s\":%" PRIu64, f->name, read_at(class, f->in_class));
+    }
+    put(out, "}");
+    separator = ",";
+  }
+  put(out, "]}");
+}
+
+/* The caller's array, whose elements have the size that its release gave them. */
+typedef struct heaps {
+  const char *first;
+  size_t stride;
+  size_t count;
+} heaps;
+
+static const tier_stats *heap_at(const heaps *heaps, size_t i) {
+  return (const tier_stats *)(heaps->first + i * heaps->stride);
+}
+
+static void put_sample(writer *out, const figure *f, const tier_stats *stats,
+                       const tier_class_stats *class) {
+  put(out, "tieralloc_%s%s%s{heap=", class ? "class_" : "", f->name, f->suffix);
+  put_name(out, stats, TIER_FORMAT_PROMETHEUS);
+  if (class) put(out, ",block_size=\"%zu\"", class->block_size);
+  put(out, "} %" PRIu64 "\n", class ? read_at(class, f->in_class) : read_at(stats, f->in_heap));
+}
+
+/* All samples of one metric must stand together. */
+static void put_metric(writer *out, const figure *f, const heaps *heaps, bool by_class) {
+  const char *scope = by_class ? "class_" : "";
+  put(out, "# HELP tieralloc_%s%s%s %s\n", scope, f->name, f->suffix, f->help);
+  put(out, "# TYPE tieralloc_%s%s%s %s\n", scope, f->name, f->suffix,
+      strstr(f->suffix, "_total") ? "counter" : "gauge");
+  for (size_t i = 0; i < heaps->count; i++) {
+    const tier_stats *stats = heap_at(heaps, i);
+    if (by_class) {
+      EACH_CLASS(class, stats) put_sample(out, f, stats, class);
+    } else {
+      put_sample(out, f, stats, NULL);
+    }
+  }
+}
+
+size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_size, size_t count,
+                                       tier_format format, char *buffer, size_t size) {
+  heaps heaps = {(const char *)stats, stats_size, count};
+  writer out = {buffer, size, 0, false};
+  if (size > 0) buffer[0] = '\0';
+  switch (format) {
+    case TIER_FORMAT_TEXT:
+      for (size_t i = 0; i < count; i++) put_text(&out, heap_at(&heaps, i));
+      break;
+    case TIER_FORMAT_JSON:
+      put(&out, "{\"heaps\":[");
+      for (size_t i = 0; i < count; i++) {
+        if (i > 0) put(&out, ",");
+        put_json(&out, heap_at(&heaps, i));
+      }
+      put(&out, "]}\n");
+      break;
+    case TIER_FORMAT_PROMETHEUS:
+      EACH_FIGURE(f) {
+        put_metric(&out, f, &heaps, false);
+        if (f->in_class) put_metric(&out, f, &heaps, true);
+      }
+      break;
+    default:
+      errno = EINVAL;
+  }
+  return out.length;
+}
+
+void tier_stats_print(const tier_stats *stats) {
+  char buffer[4 * LONGEST_PIECE];
+  writer out = {buffer, sizeof buffer, 0, true};
+  put_text(&out, stats);
+  tier_write_stderr(buffer, out.length);
+}

@@ -1,0 +1,51 @@
+#include "lib/base/arena.h"
+
+#include "lib/base/os.h"
+
+/* Enough for a heap with a few threads. Only the pages that are touched cost memory. */
+#define BLOCK_SIZE (256 * TIER_KIB)
+
+typedef struct tier_arena_block {
+  struct tier_arena_block *next;
+  size_t size;
+} tier_arena_block;
+
+static bool add_block(tier_arena *arena, size_t needed) {
+  size_t size = tier_max(BLOCK_SIZE, TIER_CACHE_LINE + needed);
+  tier_arena_block *block = tier_os_map_sparse(size);
+  if (!block) return false;
+  *block = (tier_arena_block){arena->blocks, size};
+  arena->blocks = block;
+  arena->next = (char *)block + TIER_CACHE_LINE;
+  arena->end = (char *)block + size;
+  TIER_POKE(arena->mapped, arena->mapped + size);
+  return true;
+}
+
+void *tier_arena_alloc(tier_arena *arena, size_t size) {
+  size = tier_round_up(size, TIER_CACHE_LINE);
+  void *p = NULL;
+  tier_lock_take(&arena->lock);
+  if ((uintptr_t)arena->end - (uintptr_t)arena->next >= size || add_block(arena, size)) {
+    p = arena->next;
+    arena->next += size;
+  }
+  tier_lock_drop(&arena->lock);
+  return p;
+}
+
+tier_arena *tier_arena_create(bool shared) {
+  tier_arena first = {.blocks = NULL};
+  tier_arena *arena = tier_arena_alloc(&first, sizeof first);
+  if (!arena) return NULL;
+  *arena = first;
+  tier_lock_init(&arena->lock, shared);
+  return arena;
+}
+
+void tier_arena_destroy(tier_arena *arena) {
+  for (tier_arena_block *block = arena->blocks, *next; block; block = next) {
+    next = block->next;
+    tier_os_unmap(block, block->size);
+  }
+}

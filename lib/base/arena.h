@@ -1,0 +1,22 @@
+/* Bookkeeping memory that lives as long as its owner: zeroed, on a cache line, straight from the
+ * OS, and never moved or unmapped before tier_arena_destroy. Any thread; its lock is a leaf. */
+#ifndef TIERALLOC_LIB_BASE_ARENA_H
+#define TIERALLOC_LIB_BASE_ARENA_H
+
+#include "lib/base/lock.h"
+#include "lib/base/util.h"
+
+typedef struct tier_arena {
+  tier_lock lock;
+  struct tier_arena_block *blocks;
+  char *next;
+  char *end;
+  size_t mapped;
+} tier_arena;
+
+/* The arena lives in its own first block. NULL if there is no memory, here and below. */
+tier_arena *tier_arena_create(bool shared);
+void *tier_arena_alloc(tier_arena *arena, size_t size);
+void tier_arena_destroy(tier_arena *arena);
+
+#endif

@@ -1,0 +1,18 @@
+/* One line on stderr that begins "tieralloc: ". Any thread, holding any lock: these allocate
+ * nothing, use no stdio stream, and keep errno. */
+#ifndef TIERALLOC_LIB_BASE_MESSAGE_H
+#define TIERALLOC_LIB_BASE_MESSAGE_H
+
+#include <stddef.h>
+
+__attribute__((format(printf, 1, 2), cold)) void tier_say(const char *format, ...);
+__attribute__((format(printf, 1, 2), cold, noreturn)) void tier_die(const char *format, ...);
+
+/* Names a misuse of a block, and aborts. */
+__attribute__((cold, noreturn)) void tier_fault(const char *fault, const void *p, size_t size,
+                                                const char *heap);
+
+/* Text as it is, with no prefix. */
+void tier_write_stderr(const char *text, size_t length);
+
+#endif

@@ -1,0 +1,36 @@
+/* The process-wide settings: their values, and reading them from text. Any thread. */
+#ifndef TIERALLOC_LIB_BASE_SETTINGS_H
+#define TIERALLOC_LIB_BASE_SETTINGS_H
+
+#include "lib/base/util.h"
+
+typedef enum tier_setting_id {
+  TIER_DECAY,
+  TIER_CACHE_CAP,
+  TIER_TOTAL_CACHE_CAP,
+  TIER_HUGE_PAGES,
+  TIER_BACKGROUND_THREAD,
+  TIER_STATS_AT_EXIT,
+  TIER_CHECKED,
+  TIER_LEAK_REPORT,
+  TIER_SANITIZER_HOOKS,
+  TIER_SETTING_COUNT
+} tier_setting_id;
+
+extern int64_t tier_setting_values[TIER_SETTING_COUNT];
+
+static inline int64_t tier_settings_get(tier_setting_id id) {
+  return TIER_PEEK(tier_setting_values[id]);
+}
+
+/* In either case. TIER_SETTING_COUNT if the name is unknown. */
+tier_setting_id tier_settings_find(const char *name, size_t length);
+
+/* Reports a bad name or value on stderr, and returns TIER_SETTING_COUNT for it. */
+tier_setting_id tier_settings_set(const char *name, size_t length, const char *value);
+
+/* Reads the TIERALLOC_ variables, the first time that there is an environment to read. That is at
+ * or before the library's constructor, so it needs no lock. */
+void tier_settings_load(void);
+
+#endif

@@ -1,0 +1,33 @@
+#include "lib/base/size_class.h"
+
+#include "lib/base/message.h"
+
+#define EIGHTHS_1(i) TIER_CLASS_OF_((size_t)(i)*8)
+#define EIGHTHS_4(i) EIGHTHS_1(i), EIGHTHS_1((i) + 1), EIGHTHS_1((i) + 2), EIGHTHS_1((i) + 3)
+/* The eight classes from `first`, each `width` eighths wide, from eighth `8 * width + 1`. */
+#define STEP(first, width, i) [(8 + (i)) * (width) + 1 ...(9 + (i)) * (width)] = ((first) + (i))
+#define DOUBLING(first, width) \
+  STEP(first, width, 0), STEP(first, width, 1), STEP(first, width, 2), STEP(first, width, 3), \
+      STEP(first, width, 4), STEP(first, width, 5), STEP(first, width, 6), STEP(first, width, 7)
+
+const uint8_t TIER_LAYOUT_(tier_class_table)[TIER_SMALL_MAX_ / 8 + 1] = {
+    EIGHTHS_1(0),     EIGHTHS_4(1),      EIGHTHS_4(5),     EIGHTHS_4(9),     EIGHTHS_4(13),
+    DOUBLING(17, 2),  DOUBLING(25, 4),   DOUBLING(33, 8),  DOUBLING(41, 16), DOUBLING(49, 32),
+    DOUBLING(57, 64), DOUBLING(65, 128), DOUBLING(73, 256)};
+
+_Static_assert(TIER_CLASS_OF_(TIER_LINEAR_MAX_) == TIER_CLASSIC_CLASSES - 1, "classic classes");
+_Static_assert(TIER_CLASS_OF_(TIER_SMALL_MAX_) == TIER_SMALL_CLASSES - 1, "small classes");
+_Static_assert(TIER_CLASS_OF_((size_t)TIER_MEDIUM_MAX) == TIER_CLASSES - 1, "medium classes");
+
+tier_batch tier_batch_split(tier_batch *batch, size_t keep) {
+  if (batch->count <= keep) return (tier_batch){NULL, 0};
+  void *last = batch->head;
+  for (size_t i = 1; last && i < keep; i++) last = tier_block_next(last);
+  if (!last || !tier_block_next(last)) {
+    tier_die("double free or write after free: the free list at %p is broken", batch->head);
+  }
+  tier_batch rest = {tier_block_next(last), batch->count - keep};
+  tier_block_link(last, NULL);
+  batch->count = keep;
+  return rest;
+}

@@ -1,0 +1,55 @@
+#include "lib/checked/record.h"
+
+#include <string.h>
+
+#include "lib/base/message.h"
+#include "lib/base/sanitizers.h"
+
+/* Not zero, not text, and as a pointer not an address. */
+enum { GUARD = 0xDF };
+
+static bool is_intact(const char *p, size_t size, bool watched) {
+  if (watched) tier_checker_allow(p, size);
+  bool intact = (unsigned char)p[0] == GUARD && memcmp(p, p + 1, size - 1) == 0;
+  if (watched) tier_checker_forbid(p, size);
+  return intact;
+}
+
+void tier_record_guard(const tier_record *record, bool watched) {
+  size_t used = record->front + record->size;
+  memset(record->base, GUARD, record->front);
+  memset(record->base + used, GUARD, record->extent - used);
+  if (watched) tier_checker_forbid(record->base, record->extent);
+}
+
+void tier_record_open(tier_record *record, bool zeroed, bool watched) {
+  record->live = true;
+  if (watched) tier_checker_allocated(tier_record_block(record), record->size, zeroed);
+}
+
+void tier_record_close(tier_record *record, bool watched) {
+  record->live = false;
+  memset(tier_record_block(record), GUARD, record->size);
+  if (!watched) return;
+  tier_checker_freed(tier_record_block(record));
+  tier_checker_forbid(record->base, record->extent);
+}
+
+void tier_record_verify(const tier_record *record, bool watched, const char *heap_name) {
+  size_t used = record->front + record->size;
+  const char *fault = NULL;
+  if (!record->live) {
+    if (!is_intact(record->base, record->extent, watched)) fault = "write after free";
+  } else if (!is_intact(record->base, record->front, watched)) {
+    fault = "underflow, a write before the block";
+  } else if (!is_intact(record->base + used, record->extent - used, watched)) {
+    fault = "overflow, a write after the block";
+  }
+  if (fault) tier_fault(fault, tier_record_block(record), record->size, heap_name);
+}
+
+void tier_record_release(const tier_record *record, bool watched) {
+  if (!watched) return;
+  if (record->live) tier_checker_freed(tier_record_block(record));
+  tier_checker_allow(record->base, record->extent);
+}

@@ -1,0 +1,44 @@
+#include "lib/depot/stack.h"
+
+/* Static analysis would otherwise select compiler builtins, which lack the two-word pop. */
+#define CK_USE_CC_BUILTINS 0
+
+/* ck_md.h describes the machine that ConcurrencyKit was installed for. In a cross build it would
+ * claim x86's strong ordering, and turn the fences inside pop into nothing. */
+#include <ck_md.h>
+#if !defined(__x86_64__) && defined(CK_MD_TSO)
+#undef CK_MD_TSO
+#define CK_MD_RMO
+#endif
+
+#include <ck_stack.h>
+
+#include "lib/base/sanitizers.h"
+
+_Static_assert(sizeof(tier_stack) == sizeof(ck_stack_t), "tier_stack is a ck_stack_t");
+_Static_assert(offsetof(tier_stack, generation) == offsetof(ck_stack_t, generation), "the same");
+
+/* ThreadSanitizer cannot see ConcurrencyKit's assembly, so this file is built without it, and
+ * tells it of the ordering that push and pop give. */
+
+void tier_stack_push(tier_stack *stack, tier_stack_entry *entry, size_t *retries) {
+  tier_tsan_release(entry);
+  /* Release: ck_stack orders only earlier stores, and our earlier loads from the batch must also
+   * be done before another thread can write to it. */
+  __atomic_thread_fence(__ATOMIC_RELEASE);
+  while (!ck_stack_trypush_mpmc((ck_stack_t *)stack, (ck_stack_entry_t *)entry)) ++*retries;
+}
+
+tier_stack_entry *tier_stack_pop(tier_stack *stack, size_t *retries) {
+  /* Each pop advances the generation, which is what defeats ABA. ck_stack_batch_pop_mpmc does not,
+   * so the stack is only ever drained by popping. */
+  ck_stack_entry_t *entry;
+  while (!ck_stack_trypop_mpmc((ck_stack_t *)stack, &entry)) {
+    if (!ck_pr_load_ptr(&stack->head)) return NULL;
+    ++*retries;
+  }
+  /* Acquire: pairs with the fence in push. ConcurrencyKit's compare-and-swap orders nothing. */
+  __atomic_thread_fence(__ATOMIC_ACQUIRE);
+  tier_tsan_acquire(entry);
+  return (tier_stack_entry *)entry;
+}

@@ -1,0 +1,206 @@
+#include "lib/heap/batches.h"
+
+#include "lib/base/message.h"
+#include "lib/pool/span.h"
+
+/* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
+ * Dissolving it costs a little for each block, and they come back in address order. So a shard
+ * keeps a few batches of any kind, which are still in the CPU's caches, and beyond that only those
+ * whose order is good already. */
+#define SHALLOW_BYTES (256 * TIER_KIB)   /* a class */
+#define DEEP_BYTES (64 * TIER_MIB)       /* a shard */
+#define DEEP_HEAP_BYTES (512 * TIER_MIB) /* all shards */
+
+/* Before the heap touches new memory, it dissolves what is kept beyond this, or beyond a 32nd of
+ * its size. */
+#define HOARD_BYTES (2 * TIER_MIB)
+
+enum {
+  ORDER_SAMPLE = 8,       /* links examined to judge a batch's order */
+  NEAR_BYTES = 2048,      /* a link no longer than this is a good one */
+  ORDER_IS_MOOT = 1024,   /* blocks this big are worth a cache miss each anyway */
+  LEAST_KEPT_BYTES = 256, /* a smaller batch would not be worth a refill */
+  NEIGHBOURS = 8          /* shards that are asked for blocks before the heap grows */
+};
+
+/* ---- Kept batches ---- */
+
+size_t tier_batches_kept(const tier_core *core, size_t shard, size_t k) {
+  return core->shared ? TIER_PEEK(core->depots[shard]->classes[k].blocks)
+                      : core->shelf.classes[k].blocks;
+}
+
+static size_t kept_bytes(const tier_core *core, size_t shard) {
+  return core->shared ? TIER_PEEK(core->depots[shard]->bytes) : core->shelf.bytes;
+}
+
+static tier_batch take_kept(tier_core *core, size_t shard, size_t k) {
+  return core->shared ? tier_depot_take(core->depots[shard], k) : tier_shelf_take(&core->shelf, k);
+}
+
+static bool is_well_ordered(tier_batch batch) {
+  size_t near = 0;
+  void *block = batch.head;
+  for (size_t i = 0; i < ORDER_SAMPLE && block; i++) {
+    void *next = tier_block_next(block);
+    near += (uintptr_t)next - (uintptr_t)block + NEAR_BYTES <= 2 * (size_t)NEAR_BYTES;
+    block = next;
+  }
+  return 2 * near > ORDER_SAMPLE;
+}
+
+static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier_batch batch) {
+  size_t size = tier_class_size(k);
+  if (batch.count * size < LEAST_KEPT_BYTES) return false;
+  if (tier_batches_kept(core, shard, k) * size < SHALLOW_BYTES) return true;
+  size_t bytes = kept_bytes(core, shard);
+  if (core->policy.classic || bytes >= DEEP_BYTES || bytes * core->shard_limit >= DEEP_HEAP_BYTES) {
+    return false;
+  }
+  return size >= ORDER_IS_MOOT || is_well_ordered(batch);
+}
+
+/* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
+static size_t home_of(tier_core *core, size_t k, void *block) {
+  if (core->policy.classic) return 0;
+  tier_run *run = tier_page_map_find(&core->pages.map, block);
+  if (!run) tier_fault("double free or foreign pointer", block, tier_class_size(k), core->name);
+  return run->shard;
+}
+
+void tier_batches_keep(void *context, size_t k, tier_batch batch) {
+  tier_core *core = context;
+  size_t home = home_of(core, k, batch.head);
+  bool kept = is_worth_keeping(core, home, k, batch) &&
+              (core->shared ? tier_depot_put(core->depots[home], core->arena, k, batch)
+                            : tier_shelf_put(&core->shelf, core->arena, k, batch));
+  if (!kept) tier_batches_dissolve(core, k, batch);
+}
+
+void tier_batches_dissolve(void *context, size_t k, tier_batch batch) {
+  tier_core *core = context;
+  if (core->policy.classic) {
+    tier_classic_put(&core->classic, k, batch.head);
+  } else if (k < TIER_SMALL_CLASSES) {
+    tier_pool_put(&core->pool, k, batch.head);
+  } else {
+    for (void *block = batch.head, *next; block; block = next) {
+      tier_run *run = tier_page_map_find(&core->pages.map, block);
+      if (!run || run->start != block || run->size_class != k || !run->cached) {
+        tier_fault("write after free", batch.head, tier_class_size(k), core->name);
+      }
+      next = tier_block_next(block);
+      tier_pages_free(&core->pages, run);
+    }
+  }
+}
+
+/* Dissolves batches until `blocks` have gone, and returns whether any did. It is bounded, because
+ * other threads may be adding more. */
+static bool drain_class(tier_core *core, size_t shard, size_t k, size_t blocks) {
+  size_t drained = 0;
+  while (drained < blocks) {
+    tier_batch batch = take_kept(core, shard, k);
+    if (!batch.head) break;
+    drained += batch.count;
+    tier_batches_dissolve(core, k, batch);
+  }
+  return drained > 0;
+}
+
+void tier_batches_drain(tier_core *core) {
+  for (size_t shard = 0, count = tier_core_shards(core); shard < count; shard++) {
+    if (kept_bytes(core, shard) == 0) continue;
+    for (size_t k = 1; k < TIER_CLASSES; k++) {
+      drain_class(core, shard, k, tier_batches_kept(core, shard, k));
+    }
+  }
+}
+
+/* If too much is kept, dissolves about `bytes` of the largest hoard and returns true. */
+static bool relieve(tier_core *core, size_t bytes) {
+  size_t total = 0;
+  size_t shard = 0;
+  for (size_t i = 0, count = tier_core_shards(core); i < count; i++) {
+    total += kept_bytes(core, i);
+    if (kept_bytes(core, i) > kept_bytes(core, shard)) shard = i;
+  }
+  if (total <= tier_max(HOARD_BYTES, TIER_PEEK(core->level.held) / 32)) return false;
+  size_t largest = 1;
+  size_t most = 0;
+  for (size_t k = 1; k < TIER_CLASSES; k++) {
+    size_t kept = tier_batches_kept(core, shard, k) * tier_class_size(k);
+    if (kept > most) largest = k, most = kept;
+  }
+  return drain_class(core, shard, largest, 1 + bytes / tier_class_size(largest));
+}
+
+/* ---- Fetching ---- */
+
+/* Pages that are backed already, with kept batches dissolved to find them if need be. */
+static tier_run *reuse_run(tier_core *core, tier_page_request *request) {
+  tier_run *run = tier_pages_reuse(&core->pages, request);
+  size_t bytes = tier_max(request->pages * TIER_PAGE, SHALLOW_BYTES);
+  /* The step grows, which also ends the loop when other threads keep adding batches. */
+  for (; !run && bytes <= 4 * DEEP_HEAP_BYTES && relieve(core, bytes); bytes += bytes / 4) {
+    run = tier_pages_reuse(&core->pages, request);
+  }
+  return run;
+}
+
+tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request) {
+  tier_run *run = reuse_run(core, request);
+  if (!run) run = tier_pages_alloc(&core->pages, request);
+  if (run) run->shard = (uint16_t)shard;
+  return run;
+}
+
+/* Blocks from a shard that has plenty, or, with more effort, from any that has one. */
+static tier_batch borrow(tier_core *core, size_t own, size_t k, size_t want, tier_effort effort) {
+  size_t count = tier_core_shards(core);
+  size_t plenty = effort == TIER_USUAL ? SHALLOW_BYTES / tier_class_size(k) : 1;
+  size_t asked = effort == TIER_USUAL ? tier_min(count, NEIGHBOURS) : count;
+  /* The class's size moves the starting point, so that a growing heap comes to every shard. */
+  size_t first = own + TIER_PEEK(core->pool.shards[own]->classes[k].pages) / 16;
+  tier_batch batch = {NULL, 0};
+  for (size_t i = 0; i < asked && !batch.head; i++) {
+    size_t shard = (first + i) % count;
+    if (shard == own || TIER_PEEK(core->pool.shards[shard]->classes[k].free_blocks) >= plenty) {
+      batch = tier_pool_take(&core->pool, shard, k, want);
+    }
+  }
+  return batch;
+}
+
+static tier_batch fetch_small(tier_core *core, size_t shard, size_t k, size_t want,
+                              tier_effort effort) {
+  tier_batch batch = tier_pool_take(&core->pool, shard, k, want);
+  if (batch.head) return batch;
+  tier_page_request request = tier_pool_span_request(&core->pool, shard, k);
+  if (effort != TIER_USUAL) request.least = tier_span_pages(tier_class_size(k), 0);
+  tier_run *run = reuse_run(core, &request);
+  if (!run) {
+    batch = borrow(core, shard, k, want, effort);
+    if (batch.head) return batch;
+    run = tier_pages_alloc(&core->pages, &request);
+  }
+  return run ? tier_pool_add_span(&core->pool, shard, run, want) : batch;
+}
+
+static tier_batch fetch_medium(tier_core *core, size_t shard, size_t k) {
+  size_t pages = tier_class_size(k) / TIER_PAGE;
+  tier_page_request request = {.pages = pages, .least = pages, .size_class = k};
+  tier_run *run = tier_batches_fetch_run(core, shard, &request);
+  if (!run) return (tier_batch){NULL, 0};
+  tier_block_link(run->start, NULL);
+  return (tier_batch){run->start, 1};
+}
+
+tier_batch tier_batches_fetch(tier_core *core, size_t shard, size_t k, size_t want,
+                              tier_effort effort) {
+  tier_batch batch = take_kept(core, shard, k);
+  if (batch.head) return batch;
+  if (core->policy.classic) return tier_classic_take(&core->classic, k, want, effort);
+  return k < TIER_SMALL_CLASSES ? fetch_small(core, shard, k, want, effort)
+                                : fetch_medium(core, shard, k);
+}

@@ -1,0 +1,30 @@
+/* Each thread's caches, from its first call to its exit. One pthread key serves all heaps. */
+#ifndef TIERALLOC_LIB_HEAP_THREADS_H
+#define TIERALLOC_LIB_HEAP_THREADS_H
+
+#include "lib/heap/core.h"
+
+/* The calling thread's cache of `core`, or NULL. */
+static inline tier_cache *tier_threads_find_cache(const tier_core *core) {
+  if (!core->shared) return core->own;
+  const tier_table_ *table = TIER_LAYOUT_(tier_thread_table);
+  return core->slot < table->count ? table->bins[core->slot]->cache : NULL;
+}
+
+tier_cache *tier_threads_add_cache(tier_core *core);
+
+/* The same, made if need be. NULL once the thread is exiting, or if there is no memory: it then
+ * does without. The caller holds none of this heap's locks. */
+static inline tier_cache *tier_threads_cache(tier_core *core) {
+  tier_cache *cache = tier_threads_find_cache(core);
+  return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core);
+}
+
+/* Retires the caches of threads that ended without running our key's destructor. No lock held. */
+void tier_threads_reap(void);
+
+/* These need the registry's lock. The first makes every thread forget a heap that is going. */
+void tier_threads_forget(tier_core *core);
+void tier_threads_after_fork_in_child(void);
+
+#endif

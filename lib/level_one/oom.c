@@ -1,0 +1,30 @@
+#include "lib/level_one/oom.h"
+
+#include "lib/base/lock.h"
+
+tier_lock tier_oom_lock = TIER_LOCK_INITIALIZER(true);
+
+/* Returns the handler, and replaces it if there is a `replacement`. */
+static tier_oom_handler access_handler(tier_heap *heap, const tier_oom_handler *replacement) {
+  bool shared = !heap->policy->single_client;
+  if (shared) tier_lock_take(&tier_oom_lock);
+  tier_oom_handler handler = heap->handler;
+  if (replacement) heap->handler = *replacement;
+  if (shared) tier_lock_drop(&tier_oom_lock);
+  return handler;
+}
+
+tier_oom_handler tier_oom_exchange(tier_heap *heap, tier_oom_handler handler) {
+  return access_handler(heap, &handler);
+}
+
+void *tier_oom_persist(tier_heap *heap, size_t n, tier_attempt *attempt, const void *request) {
+  for (;;) {
+    for (tier_effort effort = TIER_USUAL; effort <= TIER_LAST; effort++) {
+      void *p = attempt(heap, request, effort);
+      if (p) return p;
+    }
+    tier_oom_handler handler = access_handler(heap, NULL);
+    if (!handler.retry || !handler.retry(handler.context, heap, n)) return NULL;
+  }
+}

@@ -1,0 +1,25 @@
+/* The out-of-memory loop. */
+#ifndef TIERALLOC_LIB_LEVEL_ONE_OOM_H
+#define TIERALLOC_LIB_LEVEL_ONE_OOM_H
+
+#include <tieralloc/tieralloc.h>
+
+/* How hard an attempt tries, and what the heap has done for it first. */
+typedef enum tier_effort {
+  TIER_USUAL,
+  TIER_SCAVENGE, /* caches and depot were emptied into the pool: use any free block */
+  TIER_LAST      /* wholly free chunks were released: ask the source for the least that will do */
+} tier_effort;
+
+typedef void *tier_attempt(tier_heap *heap, const void *request, tier_effort effort);
+
+/* Runs `attempt` with each effort, then the heap's handler, and again, until a block comes or the
+ * handler gives up. The caller holds no lock. */
+void *tier_oom_persist(tier_heap *heap, size_t n, tier_attempt *attempt, const void *request);
+
+tier_oom_handler tier_oom_exchange(tier_heap *heap, tier_oom_handler handler);
+
+/* Guards every thread-safe heap's handler, which must work before the heap has a core. A leaf. */
+extern struct tier_lock tier_oom_lock;
+
+#endif

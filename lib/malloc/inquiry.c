@@ -1,0 +1,63 @@
+/* glibc's calls for trimming, tuning and statistics. */
+#include <errno.h>
+#include <limits.h>
+#include <malloc.h>
+#include <stdio.h>
+
+#include "lib/api/stats.h"
+
+TIER_API_ int malloc_trim(size_t pad) {
+  (void)pad;
+  return tier_trim() > 0;
+}
+
+/* Its parameters describe glibc's own arenas and thresholds. Like glibc for those that it does not
+ * use, this succeeds and changes nothing. */
+TIER_API_ int mallopt(int parameter, int value) {
+  (void)parameter, (void)value;
+  return 1;
+}
+
+static struct mallinfo2 summary(void) {
+  tier_stats stats;
+  tier_heap_stats(tier_default_heap(), &stats);
+  size_t held = tier_max(stats.held - tier_min(stats.unbacked, stats.held), stats.in_use);
+  return (struct mallinfo2){
+      .arena = held, .uordblks = stats.in_use, .fordblks = held - stats.in_use};
+}
+
+TIER_API_ struct mallinfo2 mallinfo2(void) { return summary(); }
+
+static int saturated(size_t n) { return (int)tier_min(n, INT_MAX); }
+
+TIER_API_ struct mallinfo mallinfo(void) {
+  struct mallinfo2 wide = summary();
+  return (struct mallinfo){.arena = saturated(wide.arena),
+                           .uordblks = saturated(wide.uordblks),
+                           .fordblks = saturated(wide.fordblks)};
+}
+
+TIER_API_ void malloc_stats(void) {
+  tier_stats stats;
+  tier_heap_stats(tier_default_heap(), &stats);
+  tier_stats_print(&stats);
+}
+
+TIER_API_ int malloc_info(int options, FILE *stream) {
+  if (options != 0) {
+    errno = EINVAL;
+    return EINVAL; /* as glibc does, though its manual page says -1 */
+  }
+  tier_stats stats;
+  tier_heap_stats(tier_default_heap(), &stats);
+  int written =
+      fprintf(stream,
+              "<malloc version=\"1\">\n"
+              "<total type=\"in_use\" size=\"%zu\"/>\n"
+              "<total type=\"rest\" size=\"%zu\"/>\n"
+              "<system type=\"current\" size=\"%zu\"/>\n"
+              "<system type=\"max\" size=\"%zu\"/>\n"
+              "</malloc>\n",
+              stats.in_use, stats.cached + stats.depot + stats.pool, stats.held, stats.peak_held);
+  return written < 0 ? -1 : 0;
+}

@@ -1,0 +1,117 @@
+/* The C allocation functions, with glibc's behaviour, on the process-wide thread-safe heap. */
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "lib/api/alloc.h"
+#include "lib/base/os.h"
+#include "lib/malloc/fast_path.h"
+#include "lib/malloc/unsized.h"
+
+/* `used`, because link-time optimisation cannot see the calls from libc. */
+#define EXPORTED __attribute__((visibility("default"), used))
+#define HOT __attribute__((aligned(TIER_CACHE_LINE)))
+
+const bool tier_replaces_malloc = true; /* lib/base/os.c says why */
+
+/* Linkers leave thread-locals preemptible even in a library that binds to itself. If
+ * libtieralloc.so comes first in a process, this code must still use its own. */
+#define PROTECT_NAMED(name) __asm__(".type " #name ", %tls_object\n.protected " #name)
+#define PROTECT(name) PROTECT_NAMED(name)
+PROTECT(TIER_LAYOUT_(tier_thread_bins));
+PROTECT(TIER_LAYOUT_(tier_thread_table));
+
+/* The reference makes a static link take our mallinfo and the rest, never glibc's with its malloc.
+ */
+__attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
+
+void *tier_malloc_slow(size_t n) {
+  return tier_serve(tier_default_heap(), &(tier_request){n, TIER_MALLOC_ALIGNMENT, false, false});
+}
+
+void *tier_malloc_aligned(size_t n, size_t alignment) {
+  return tier_alloc_aligned(n, tier_max(alignment, TIER_MALLOC_ALIGNMENT));
+}
+
+EXPORTED HOT void *malloc(size_t n) { return tier_malloc(n); }
+EXPORTED HOT void free(void *p) { tier_malloc_free(p); }
+
+/* A wrong size must do no harm, as on glibc, so the size is not used. */
+EXPORTED void free_sized(void *p, size_t n) {
+  (void)n;
+  tier_malloc_free(p);
+}
+
+EXPORTED void free_aligned_sized(void *p, size_t alignment, size_t n) {
+  (void)alignment, (void)n;
+  tier_malloc_free(p);
+}
+
+EXPORTED void *calloc(size_t count, size_t size) {
+  size_t n = tier_product_(count, size);
+  void *p;
+  if (tier_malloc_pop(n, &p)) return memset(p, 0, n);
+  return tier_serve(tier_default_heap(), &(tier_request){n, TIER_MALLOC_ALIGNMENT, true, false});
+}
+
+static size_t usable_size(void *p) {
+  size_t k = tier_malloc_class(p);
+  return k ? tier_class_size(k) : p ? tier_malloc_size_slow(p) : 0;
+}
+
+EXPORTED size_t malloc_usable_size(void *p) { return usable_size(p); }
+
+static void *reallocate(void *p, size_t n) {
+  if (!p) return tier_malloc(n);
+  if (n == 0) {
+    tier_malloc_free(p);
+    return NULL;
+  }
+  size_t old = usable_size(p);
+  if (tier_min(old, n) > TIER_SMALL_MAX_) return tier_realloc(p, old, n);
+  size_t wanted = n;
+  if (tier_malloc_class(p)) { /* never so in a checked heap, where sizes are exact */
+    if (n <= old && n + TIER_MALLOC_ALIGNMENT > old / 2) return p;
+    /* A block that creeps upward would otherwise be copied into each class on its way. */
+    if (n > old && old >= TIER_LINEAR_MAX_) wanted = tier_max(n, old + old / 2);
+  }
+  void *moved = tier_malloc(wanted);
+  if (!moved && wanted != n) moved = tier_malloc(n);
+  if (!moved) return n <= old ? p : NULL;
+  memcpy(moved, p, tier_min(old, n));
+  tier_malloc_free(p);
+  return moved;
+}
+
+EXPORTED void *realloc(void *p, size_t n) { return reallocate(p, n); }
+
+EXPORTED void *reallocarray(void *p, size_t count, size_t size) {
+  return reallocate(p, tier_product_(count, size));
+}
+
+EXPORTED int posix_memalign(void **out, size_t alignment, size_t n) {
+  if (!tier_is_power_of_two(alignment) || alignment < sizeof(void *)) return EINVAL;
+  void *p = tier_malloc_aligned(n, alignment);
+  if (!p) return ENOMEM;
+  *out = p;
+  return 0;
+}
+
+/* glibc rounds any alignment up to a power of two. */
+static void *align_leniently(size_t alignment, size_t n) {
+  if (alignment > SIZE_MAX / 2 + 1) {
+    errno = EINVAL;
+    return NULL;
+  }
+  return tier_malloc_aligned(n, alignment <= 1 ? 1 : (size_t)2 << TIER_LOG2_(alignment - 1));
+}
+
+EXPORTED void *memalign(size_t alignment, size_t n) { return align_leniently(alignment, n); }
+EXPORTED void *aligned_alloc(size_t alignment, size_t n) { return align_leniently(alignment, n); }
+EXPORTED void *valloc(size_t n) { return tier_malloc_aligned(n, tier_os_page_size()); }
+
+EXPORTED void *pvalloc(size_t n) {
+  size_t page = tier_os_page_size();
+  return tier_malloc_aligned(n > TIER_MAX_SIZE ? n : tier_round_up(n, page), page);
+}

@@ -1,0 +1,49 @@
+#include "lib/pages/chunk.h"
+
+#include "lib/base/os.h"
+
+static size_t header_size(size_t pages) {
+  return tier_round_up(sizeof(tier_chunk) + (pages + 63) / 64 * sizeof(uint64_t), TIER_CACHE_LINE);
+}
+
+size_t tier_chunk_bookkeeping_size(size_t pages) {
+  return header_size(pages) +
+         pages * (sizeof(tier_run) + TIER_BITMAP_WORDS_PER_PAGE * sizeof(uint64_t));
+}
+
+tier_chunk *tier_chunk_create(size_t pages) {
+  tier_chunk *chunk = tier_os_map_sparse(tier_chunk_bookkeeping_size(pages));
+  if (!chunk) return NULL;
+  chunk->pages = pages;
+  chunk->fresh_runs = (tier_run *)((char *)chunk + header_size(pages));
+  chunk->bitmaps = (uint64_t *)(chunk->fresh_runs + pages);
+  return chunk;
+}
+
+void tier_chunk_destroy(tier_chunk *chunk) {
+  tier_os_unmap(chunk, tier_chunk_bookkeeping_size(chunk->pages));
+}
+
+tier_run *tier_chunk_new_run(tier_chunk *chunk, char *start, size_t pages) {
+  tier_run *run = chunk->unused_runs;
+  if (run) {
+    chunk->unused_runs = tier_run_of(run->node.next);
+  } else {
+    run = chunk->fresh_runs++;
+  }
+  *run = (tier_run){.start = start, .chunk = chunk, .pages = (uint32_t)pages};
+  return run;
+}
+
+void tier_chunk_drop_run(tier_run *run) {
+  run->state = TIER_RUN_NONE;
+  run->node.next = (tier_node *)run->chunk->unused_runs;
+  run->chunk->unused_runs = run;
+}
+
+void tier_chunk_set_huge(tier_chunk *chunk, bool huge) {
+  tier_os_advise_huge(chunk->start, chunk->pages * TIER_PAGE, huge);
+  chunk->huge = huge;
+  chunk->was_huge |= huge;
+  chunk->regrown = 0;
+}

@@ -1,0 +1,148 @@
+#include "lib/pool/classic.h"
+
+#include <string.h>
+
+#include "lib/base/message.h"
+#include "lib/base/os.h"
+
+enum { REFILL_BLOCKS = 20, ALIGNMENT = 8 }; /* SGI's */
+
+void tier_classic_init(tier_classic *pool, tier_level_one *level, tier_bin_ *lists) {
+  tier_lock_init(&pool->lock, level->lock.shared);
+  pool->level = level;
+  pool->lists = lists ? lists : pool->own_lists;
+  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) pool->lists[k].room = TIER_CLASSIC_ROOM;
+}
+
+static void lock_for(tier_classic *pool, size_t k) {
+  if (tier_lock_take(&pool->lock)) pool->lock_waits[k]++;
+}
+
+static void push(tier_classic *pool, size_t k, void *first, void *last, size_t count) {
+  tier_block_link(last, pool->lists[k].head);
+  pool->lists[k].head = first;
+  pool->lists[k].room -= (intptr_t)count;
+}
+
+static tier_batch pop(tier_classic *pool, size_t k, size_t want) {
+  tier_batch batch = {pool->lists[k].head, tier_classic_length(pool, k)};
+  pool->lists[k].head = tier_batch_split(&batch, want).head;
+  pool->lists[k].room += (intptr_t)batch.count;
+  return batch;
+}
+
+static size_t range_size(const tier_classic *pool) {
+  return (uintptr_t)pool->end - (uintptr_t)pool->next;
+}
+
+/* Puts `count` blocks from the range on their list, in address order. */
+static void carve(tier_classic *pool, size_t k, size_t count) {
+  size_t size = tier_class_size(k);
+  push(pool, k, pool->next, tier_block_chain(pool->next, size, count), count);
+  pool->next += count * size;
+  pool->blocks[k] += count;
+}
+
+/* From the list, refilled from the range if it is empty. */
+static tier_batch serve(tier_classic *pool, size_t k, size_t want) {
+  if (!pool->lists[k].head) {
+    size_t fitting = range_size(pool) / tier_class_size(k);
+    if (fitting > 0) carve(pool, k, tier_min(fitting, REFILL_BLOCKS));
+    pool->refills[k] += fitting > 0;
+  }
+  return pop(pool, k, want);
+}
+
+static bool make_room_for_chunk(tier_classic *pool) {
+  if (pool->chunk_count < pool->chunk_capacity) return true;
+  size_t capacity = tier_max(2 * pool->chunk_capacity, TIER_PAGE / sizeof *pool->chunks);
+  tier_classic_chunk *chunks = tier_os_map(capacity * sizeof *chunks, 1);
+  if (!chunks) return false;
+  if (pool->chunks) {
+    memcpy(chunks, pool->chunks, pool->chunk_count * sizeof *chunks);
+    tier_os_unmap(pool->chunks, pool->chunk_capacity * sizeof *chunks);
+  }
+  pool->chunks = chunks;
+  pool->chunk_capacity = capacity;
+  return true;
+}
+
+static char *acquire_chunk(tier_classic *pool, size_t size) {
+  if (!make_room_for_chunk(pool)) return NULL;
+  char *start = tier_level_one_acquire(pool->level, size, ALIGNMENT);
+  if (!start) return NULL;
+  size_t i = pool->chunk_count++;
+  for (; i > 0 && (uintptr_t)pool->chunks[i - 1].start > (uintptr_t)start; i--) {
+    pool->chunks[i] = pool->chunks[i - 1];
+  }
+  pool->chunks[i] = (tier_classic_chunk){start, size, 0};
+  return start;
+}
+
+/* Makes a new chunk the range. With both locks; it drops the pool's while the source runs. */
+static void grow(tier_classic *pool, size_t k, tier_effort effort) {
+  size_t block = tier_class_size(k);
+  size_t size = block * 2 * REFILL_BLOCKS + tier_round_up(pool->total / 16, ALIGNMENT);
+  tier_lock_drop(&pool->lock);
+  char *start = acquire_chunk(pool, size);
+  while (!start && effort == TIER_LAST && size > block) {
+    size = tier_max(tier_round_down(size / 2, ALIGNMENT), block);
+    start = acquire_chunk(pool, size);
+  }
+  lock_for(pool, k);
+  if (!start) return;
+  pool->next = start;
+  pool->end = start + size;
+  pool->total += size;
+}
+
+/* Makes the first free block from class `k` upward the range. */
+static void scavenge(tier_classic *pool, size_t k) {
+  while (k < TIER_CLASSIC_CLASSES && !pool->lists[k].head) k++;
+  if (k == TIER_CLASSIC_CLASSES) return;
+  pool->next = pop(pool, k, 1).head;
+  pool->end = pool->next + tier_class_size(k);
+  pool->blocks[k]--;
+}
+
+tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort) {
+  lock_for(pool, k);
+  tier_batch batch = serve(pool, k, want);
+  tier_lock_drop(&pool->lock);
+  if (batch.head) return batch;
+
+  tier_lock_take(&pool->level->lock);
+  lock_for(pool, k);
+  batch = serve(pool, k, want);
+  if (!batch.head) {
+    if (range_size(pool) > 0) carve(pool, range_size(pool) / ALIGNMENT, 1); /* the remainder */
+    if (effort == TIER_SCAVENGE) {
+      scavenge(pool, k);
+    } else {
+      grow(pool, k, effort);
+    }
+    batch = serve(pool, k, want);
+  }
+  tier_lock_drop(&pool->lock);
+  tier_lock_drop(&pool->level->lock);
+  return batch;
+}
+
+void tier_classic_put(tier_classic *pool, size_t k, void *list) {
+  void *last = list;
+  size_t count = 1;
+  size_t most = TIER_PEEK(pool->level->held) / tier_class_size(k);
+  for (; tier_block_next(last); last = tier_block_next(last)) {
+    if (++count > most) tier_fault("double free", last, tier_class_size(k), pool->level->name);
+  }
+  lock_for(pool, k);
+  push(pool, k, list, last, count);
+  tier_lock_drop(&pool->lock);
+}
+
+void tier_classic_destroy(tier_classic *pool) {
+  for (size_t i = 0; i < pool->chunk_count; i++) {
+    tier_level_one_release(pool->level, pool->chunks[i].start, pool->chunks[i].size, 0);
+  }
+  if (pool->chunks) tier_os_unmap(pool->chunks, pool->chunk_capacity * sizeof *pool->chunks);
+}

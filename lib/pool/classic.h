@@ -1,0 +1,58 @@
+/* The classic pool: SGI's sixteen lists and chunk_alloc, to the byte. docs/design.md has the rules.
+ * Any thread, holding no lock unless it says so. */
+#ifndef TIERALLOC_LIB_POOL_CLASSIC_H
+#define TIERALLOC_LIB_POOL_CLASSIC_H
+
+#include "lib/base/size_class.h"
+#include "lib/level_one/level_one.h"
+#include "lib/level_one/oom.h"
+
+typedef struct tier_classic_chunk {
+  char *start;
+  size_t size;
+  size_t free; /* bytes; meaningful only while chunks are being released */
+} tier_classic_chunk;
+
+/* All zero, then tier_classic_init. Level one's lock guards `chunks`; `lock` guards the rest. A new
+ * range is set only with both. */
+typedef struct tier_classic {
+  tier_lock lock;
+  tier_level_one *level;
+  tier_bin_ *lists; /* by class: `own_lists`, or a single client's bins, which have no cap */
+  char *next;       /* the free range */
+  char *end;
+  size_t total;                        /* bytes in all chunks */
+  size_t free_at_decay;                /* free bytes when decay last looked */
+  size_t free_at_walk;                 /* and the fewest since it last walked the lists */
+  size_t blocks[TIER_CLASSIC_CLASSES]; /* all that exist of each class */
+  uint64_t lock_waits[TIER_CLASSIC_CLASSES];
+  uint64_t refills[TIER_CLASSIC_CLASSES]; /* of the lists, from the range */
+  tier_classic_chunk *chunks;             /* by address */
+  size_t chunk_count;
+  size_t chunk_capacity;
+  tier_bin_ own_lists[TIER_CLASSIC_CLASSES];
+} tier_classic;
+
+/* A list's `room` is this less its length, so a push on it never fails. */
+#define TIER_CLASSIC_ROOM (INTPTR_MAX / 2)
+
+/* Needs `lock`. */
+static inline size_t tier_classic_length(const tier_classic *pool, size_t k) {
+  return (size_t)(TIER_CLASSIC_ROOM - pool->lists[k].room);
+}
+
+/* `lists` may be NULL. */
+void tier_classic_init(tier_classic *pool, tier_level_one *level, tier_bin_ *lists);
+
+/* Between 1 and `want` blocks, or none if `effort` was not enough. */
+tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort);
+void tier_classic_put(tier_classic *pool, size_t k, void *list);
+
+/* With level one's lock. They release the chunks whose every byte is free: now, or if enough has
+ * stayed free since the last decay to pay for walking the lists. */
+void tier_classic_trim(tier_classic *pool);
+void tier_classic_decay(tier_classic *pool);
+
+void tier_classic_destroy(tier_classic *pool);
+
+#endif

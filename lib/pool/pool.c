@@ -1,0 +1,114 @@
+#include "lib/pool/pool.h"
+
+#include "lib/base/message.h"
+#include "lib/pool/span.h"
+
+/* A leftover run shorter than this is not worth a span while there is other memory. */
+enum { SHORTEST_LEFTOVER = 4 };
+
+static tier_pool_class *lock_class(tier_pool_shard *shard, size_t k) {
+  if (tier_lock_take(&shard->lock)) shard->classes[k].lock_waits++;
+  return &shard->classes[k];
+}
+
+static void keep_purged(tier_pool_shard *shard, tier_run *run, uint32_t still_purged) {
+  shard->purged_pages -= (size_t)__builtin_popcount(run->span.purged & ~still_purged);
+  run->span.purged &= still_purged;
+}
+
+/* Takes from the class's list, and drops the lock. */
+static tier_batch take_and_unlock(tier_pool_shard *shard, tier_pool_class *class, size_t want) {
+  void *head = NULL;
+  tier_list_builder list = {&head, 0};
+  while (list.count < want && class->partial.first) {
+    tier_run *run = tier_run_of(class->partial.first);
+    tier_span_take(run, want - list.count, &list);
+    run->span.age = TIER_SPAN_ACTIVE;
+    if (run->span.purged) keep_purged(shard, run, tier_span_free_pages(run));
+    if (run->span.free == 0) tier_list_remove(&class->partial, &run->node);
+  }
+  class->lent += list.count;
+  TIER_POKE(class->free_blocks, class->free_blocks - list.count);
+  tier_lock_drop(&shard->lock);
+  *list.end = NULL;
+  return (tier_batch){head, list.count};
+}
+
+tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want) {
+  tier_pool_shard *shard = pool->shards[index];
+  if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return (tier_batch){NULL, 0};
+  return take_and_unlock(shard, lock_class(shard, k), want);
+}
+
+tier_page_request tier_pool_span_request(tier_pool *pool, size_t shard, size_t k) {
+  size_t size = tier_class_size(k);
+  size_t pages = tier_span_pages(size, TIER_PEEK(pool->shards[shard]->classes[k].pages));
+  size_t least = tier_clamp(tier_span_pages(size, 0), SHORTEST_LEFTOVER, pages);
+  return (tier_page_request){.pages = pages, .least = least, .size_class = k};
+}
+
+tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, size_t want) {
+  tier_pool_shard *shard = pool->shards[index];
+  tier_span_init(run, index);
+  tier_pool_class *class = lock_class(shard, run->size_class);
+  tier_list_push_front(&class->partial, &run->node);
+  TIER_POKE(class->pages, class->pages + run->pages);
+  TIER_POKE(class->free_blocks, class->free_blocks + run->span.free);
+  return take_and_unlock(shard, class, want);
+}
+
+void tier_pool_place(tier_pool_shard *shard, tier_run *run, tier_list *empty) {
+  tier_pool_class *class = &shard->classes[run->size_class];
+  if (run->span.free < run->span.capacity) {
+    /* At the back, it has time to gather more free blocks before a refill comes to it. */
+    tier_list_push_back(&class->partial, &run->node);
+    return;
+  }
+  if (run->span.purged) keep_purged(shard, run, 0);
+  TIER_POKE(class->pages, class->pages - run->pages);
+  TIER_POKE(class->free_blocks, class->free_blocks - run->span.free);
+  tier_list_push_back(empty, &run->node);
+}
+
+void tier_pool_end_spans(tier_pool *pool, tier_list *empty) {
+  TIER_EACH(node, empty) {
+    tier_span_retire(tier_run_of(node));
+    tier_pages_free(pool->pages, tier_run_of(node));
+  }
+}
+
+static void put_in_span(tier_pool_shard *shard, tier_run *run, void **list, tier_list *empty,
+                        const char *heap_name) {
+  tier_pool_class *class = &shard->classes[run->size_class];
+  bool listed = run->span.free > 0;
+  size_t count = tier_span_put(run, list, heap_name);
+  class->lent -= count;
+  TIER_POKE(class->free_blocks, class->free_blocks + count);
+  if (run->span.age == TIER_SPAN_SWEEPING) return; /* the sweep will place it */
+  run->span.age = TIER_SPAN_ACTIVE;
+  if (listed && run->span.free < run->span.capacity) return;
+  if (listed) tier_list_remove(&class->partial, &run->node);
+  tier_pool_place(shard, run, empty);
+}
+
+void tier_pool_put(tier_pool *pool, size_t k, void *list) {
+  const char *name = pool->pages->level->name;
+  tier_pool_shard *locked = NULL;
+  tier_list empty = {NULL};
+  while (list) {
+    tier_run *run = tier_page_map_find(&pool->pages->map, list);
+    if (!run || run->size_class != k) {
+      tier_fault(run ? "free with the wrong size" : "double free or foreign pointer", list,
+                 tier_class_size(k), name);
+    }
+    tier_pool_shard *shard = pool->shards[run->shard];
+    if (shard != locked) {
+      if (locked) tier_lock_drop(&locked->lock);
+      lock_class(shard, k);
+      locked = shard;
+    }
+    put_in_span(shard, run, &list, &empty, name);
+  }
+  if (locked) tier_lock_drop(&locked->lock);
+  tier_pool_end_spans(pool, &empty);
+}
