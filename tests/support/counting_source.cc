@@ -75,8 +75,7 @@ void CountingSource::Drop(void *p, size_t size) {
 }
 
 void CountingSource::SetHeld(size_t held) {
-  size_t before = held_.exchange(held, std::memory_order_relaxed);
-  if (held < before) released_.fetch_add(before - held, std::memory_order_relaxed);
+  held_.store(held, std::memory_order_relaxed);
   if (held > peak_.load(std::memory_order_relaxed)) peak_.store(held, std::memory_order_relaxed);
 }
 
@@ -92,6 +91,7 @@ void *CountingSource::Acquire(void *context, size_t size, size_t alignment) {
 void CountingSource::Release(void *context, void *p, size_t size) {
   Call call(context);
   call.self->Drop(p, size);
+  call.self->released_.fetch_add(size, std::memory_order_relaxed);
   call.self->SetHeld(call.self->held_.load(std::memory_order_relaxed) - size);
 }
 

@@ -1,0 +1,2 @@
+#define FRONTS cpp_fronts
+#include "tests/api/fronts.inc"
