@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Optional
 
 from .errors import BenchError
-from .results import CXX_POOL, FLOOR, OURS, PEER, SINGLE, SIZED
+from .results import CXX_POOL, FLOOR, OURS, PEER, PRELOADED, SINGLE, SIZED
 
 
 @dataclass
@@ -29,6 +29,7 @@ SYSTEM = Allocator("glibc", PEER, "malloc", "the system's malloc", "libc6")
 BUILT_IN = [
     Allocator(SIZED, OURS, "tier", "the sized API on the thread-safe heap, inlined"),
     Allocator(SINGLE, OURS, "single", "the sized API on the single-client heap, inlined"),
+    Allocator(PRELOADED, OURS, "malloc", "libtieralloc_malloc.so, preloaded"),
     SYSTEM,
     Allocator("mimalloc", PEER, "malloc", "preloaded", "libmimalloc-dev", "libmimalloc.so"),
     Allocator("jemalloc", PEER, "malloc", "preloaded", "libjemalloc2", "libjemalloc.so.2"),

@@ -137,7 +137,7 @@ WORKLOADS = [
     _instructions("single-client", "single", 14, "the same on the single-client heap"),
     _instructions("variable-size", "tier", 40, "tier_alloc and tier_free of a run-time size"),
     _instructions("run-time-heap", "tier", 44, "tier_heap_alloc and tier_heap_free"),
-    _instructions("malloc", "malloc", 60, "malloc and free of the preloaded library"),
+    _instructions("malloc", "malloc", 46, "malloc and free of the preloaded library"),
 ]
 
 SETS = ("default", "wide", "small", "unrelated", "containers", "memory", "micro", "instructions")

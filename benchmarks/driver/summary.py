@@ -11,7 +11,8 @@ Ratios = list[tuple[float, str]]  # each with its row's label
 
 def _line(what: str, value: float, target: float, detail: str = "", at_most: bool = False) -> Line:
     met = value <= target if at_most else value >= target
-    return [Entry(what), Entry(detail), Entry(f"{value:.2f}x"),
+    digits = 3 if abs(value - target) < 0.01 else 2
+    return [Entry(what), Entry(detail), Entry(f"{value:.{digits}f}x"),
             Entry(f"{'<=' if at_most else '>='} {target:.3g}"),
             Entry("met", "win") if met else Entry("MISSED", "loss")]
 

@@ -29,6 +29,7 @@ load("@rules_cc//cc:defs.bzl", "cc_binary")
         "//benchmarks:launch",
     ],
     "runs": [
+        "//:libtieralloc_malloc.so",
         "//benchmarks:bench_worker",
         "//benchmarks:launch",
         "//benchmarks:startup_malloc",

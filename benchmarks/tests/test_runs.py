@@ -18,7 +18,7 @@ class RunTest(BenchTest):
     def test_every_speed_workload_gives_a_figure(self) -> None:
         rows = self.rows("--workload", "default,tiny,fan-in,fan-out,realloc,calloc,aligned,orphans",
                          "--workload", "latency,first-alloc,start-up", "--threads", "1,3",
-                         "--allocators", "tieralloc,tieralloc-single,glibc,bump")
+                         "--allocators", "tieralloc,tieralloc-single,tieralloc-malloc,bump")
         self.assertGreater(len(rows), 20)
         for row in rows:
             for name, cell in row["cells"].items():
@@ -58,5 +58,11 @@ class RunTest(BenchTest):
         self.assertIn("varies", row["notes"][0])
 
     def test_a_command_keeps_its_directory_and_words(self) -> None:
-        (row,) = self.rows("--allocators", "glibc", "--", "cat", "--", self.write("a $b", "text"))
-        self.assertGreater(row["cells"]["glibc"]["samples"]["peak_rss"][0], 0)
+        (row,) = self.rows("--allocators", "glibc,tieralloc-malloc",
+                           "--", "cat", "--", self.write("a $b", "text"))
+        self.assertGreater(row["cells"]["tieralloc-malloc"]["samples"]["peak_rss"][0], 0)
+        self.assertEqual(row["notes"], [])
+
+    def test_a_command_that_ignores_the_library_is_a_failure(self) -> None:
+        self.refuses("does not take malloc from", *QUICK, "--allocators", "tieralloc-malloc",
+                     "--", str(BIN_DIR / "benchmarks/startup_tier"))
