@@ -1,0 +1,113 @@
+#include "lib/cache/cache.h"
+
+#include "lib/cache/reclaim.h"
+#include "tests/layers/layer_test.h"
+#include "tests/support/random.h"
+
+enum { CLASS = 2, BLOCKS = 6000 };
+
+/* A cache on a fake of all below it: an array that says who has each block. */
+static tier_bins_ bins;
+static tier_budget budget;
+static tier_cache cache;
+static void *memory[BLOCKS][2];
+static bool in_cache[BLOCKS];
+static size_t sunk;
+
+static void open_cache(size_t ceiling) {
+  bins = (tier_bins_){0};
+  budget = (tier_budget){.shared = true, .ceiling = ceiling, .caches = 1};
+  cache = (tier_cache){.bins = &bins, .budget = &budget};
+  __builtin_memset(in_cache, 0, sizeof in_cache);
+  sunk = 0;
+}
+
+static size_t index_of(void *block) { return (size_t)((void *(*)[2])block - memory); }
+
+static void sink(void *context, size_t k, tier_batch batch) {
+  (void)context;
+  for (void *block = batch.head; block; block = tier_block_next(block), batch.count--, sunk++) {
+    CHECK(k == CLASS && in_cache[index_of(block)]);
+    in_cache[index_of(block)] = false;
+  }
+  CHECK(batch.count == 0);
+}
+
+/* Returns whether it took the slow path. */
+static bool put(size_t i) {
+  in_cache[i] = true;
+  if (tier_push_class_(&bins, true, CLASS, memory[i])) return false;
+  sink(NULL, CLASS, tier_cache_put(&cache, CLASS, memory[i]));
+  return true;
+}
+
+LAYER_TEST(Cache, RandomCallsLoseNothingAndKeepToTheBudget) {
+  static const size_t ceilings[] = {0, 1000, 10000, SIZE_MAX};
+  uint64_t seed = 5;
+  for (size_t c = 0; c < 4; c++) {
+    open_cache(ceilings[c]);
+    size_t held = 0; /* plus `sunk` */
+    for (size_t round = 0; round < 60000; round++) {
+      size_t i = random_below(&seed, BLOCKS);
+      if (random_below(&seed, 10) < (round / 10000 % 2 ? 3 : 9) && !in_cache[i]) {
+        put(i);
+        held++;
+      } else {
+        void *block = tier_cache_take(&cache, CLASS);
+        CHECK(block ? in_cache[index_of(block)] : held == sunk);
+        if (block) in_cache[index_of(block)] = false, held--;
+      }
+      CHECK(tier_cache_count(&cache, CLASS) == held - sunk);
+      CHECK((held - sunk) * 16 <= cache.granted && cache.granted <= ceilings[c]);
+    }
+    tier_cache_reset(&cache, sink, NULL);
+    CHECK(held == sunk && cache.granted == 0 && budget.charged == 0);
+  }
+}
+
+LAYER_TEST(Cache, HoveringAtTheEndOfABatchSettlesOnTheFastPath) {
+  open_cache(SIZE_MAX);
+  size_t next = 0;
+  while (!cache.lanes[CLASS].spare) put(next++);
+  size_t slow_paths = 0;
+  for (int round = 0; round < 100; round++) {
+    void *blocks[4];
+    for (size_t i = 0; i < 4; i++) {
+      if (tier_pop_class_(&bins, true, CLASS, &blocks[i])) continue;
+      blocks[i] = tier_cache_take(&cache, CLASS);
+      slow_paths++;
+    }
+    for (size_t i = 0; i < 4; i++) slow_paths += put(index_of(blocks[i]));
+  }
+  CHECK(slow_paths == 1);
+}
+
+LAYER_TEST(Cache, AClassThatGoesUnusedLosesItsCapacity) {
+  open_cache(SIZE_MAX);
+  for (size_t i = 0; i < 100; i++) put(i);
+  tier_cache_flush(&cache, sink, NULL);
+  CHECK(sunk == 100 && cache.granted > 0);
+  tier_cache_flush(&cache, sink, NULL);
+  CHECK(cache.granted == 0);
+}
+
+/* Fills the cache, applies the first step of a call, and reclaims. Returns the blocks left. */
+static size_t left_after_reclaim(intptr_t room_change, bool busy) {
+  open_cache(SIZE_MAX);
+  for (size_t i = 0; i < 100; i++) put(i);
+  bins.bin[CLASS].room += room_change;
+  cache.busy = busy;
+  tier_reclaim_close(&cache);
+  if (tier_reclaim_fence()) tier_reclaim(&cache, sink, NULL);
+  return 100 - sunk;
+}
+
+LAYER_TEST(Cache, ReclaimTakesAListOnlyIfNoCallIsPartWayThroughIt) {
+  CHECK(left_after_reclaim(1, false) > 0);  /* a pop */
+  CHECK(left_after_reclaim(-1, false) > 0); /* a push */
+  CHECK(left_after_reclaim(0, true) > 0);   /* a slow path */
+  CHECK((left_after_reclaim(0, false) == 0) == tier_reclaim_fence());
+  void *block;
+  CHECK(!tier_pop_class_(&bins, true, CLASS, &block));
+  CHECK(!tier_push_class_(&bins, true, CLASS, memory[BLOCKS - 1]));
+}

@@ -1,0 +1,110 @@
+#include "lib/pool/pool.h"
+
+#include "lib/pool/classic.h"
+#include "lib/pool/shelf.h"
+#include "lib/pool/span.h"
+#include "tests/layers/layer_test.h"
+#include "tests/layers/page_heap.h"
+#include "tests/support/random.h"
+
+static tier_pool *open_pool(fake_source *fake) {
+  tier_pages *pages = open_pages(fake);
+  tier_pool *pool = tier_arena_alloc(pages->arena, sizeof *pool);
+  pool->pages = pages;
+  for (size_t i = 0; i < 2; i++) {
+    pool->shards[i] = tier_arena_alloc(pages->arena, sizeof(tier_pool_shard));
+    tier_lock_init(&pool->shards[i]->lock, true);
+  }
+  return pool;
+}
+
+/* All the blocks of a new full-length span. */
+static tier_batch whole_span(tier_pool *pool, size_t shard, size_t k) {
+  size_t count = tier_span_pages(tier_class_size(k), SIZE_MAX);
+  tier_page_request request = {.pages = count, .least = count, .size_class = k};
+  return tier_pool_add_span(pool, shard, tier_pages_alloc(pool->pages, &request), SIZE_MAX);
+}
+
+static void put_one(tier_pool *pool, size_t k, void *block) {
+  tier_block_link(block, NULL);
+  tier_pool_put(pool, k, block);
+}
+
+LAYER_TEST(Pool, ShuffledBlocksComeBackInAddressOrderInEveryClass) {
+  static void *blocks[8192];
+  fake_source fake;
+  tier_pool *pool = open_pool(&fake);
+  uint64_t seed = 4;
+  for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
+    tier_batch all = whole_span(pool, 0, k);
+    size_t size = tier_class_size(k);
+    CHECK(all.count * size == pool->shards[0]->classes[k].pages * TIER_PAGE); /* no waste */
+    for (size_t i = 1; i < all.count; i++) blocks[i - 1] = (char *)all.head + i * size;
+    random_shuffle_blocks(&seed, blocks, all.count - 1);
+    for (size_t i = 0; i + 1 < all.count; i++) put_one(pool, k, blocks[i]);
+    tier_batch again = tier_pool_take(pool, 0, k, SIZE_MAX);
+    CHECK(again.count == all.count - 1);
+    char *expected = all.head;
+    for (void *p = again.head; p; p = tier_block_next(p)) CHECK(p == (expected += size));
+    tier_block_link(all.head, again.head);
+    tier_pool_put(pool, k, all.head);
+    CHECK(pool->pages->used_pages[k] == 0); /* the empty span can change class */
+  }
+  close_pages(pool->pages);
+}
+
+LAYER_TEST(Pool, BlocksReturnToTheShardThatCarvedThem) {
+  fake_source fake;
+  tier_pool *pool = open_pool(&fake);
+  void *first = whole_span(pool, 0, 8).head;
+  void *second = whole_span(pool, 1, 8).head;
+  tier_block_link(second, first);
+  tier_block_link(first, NULL);
+  tier_pool_put(pool, 8, second);
+  CHECK(tier_pool_take(pool, 0, 8, 9).head == first &&
+        tier_pool_take(pool, 1, 8, 9).head == second);
+  close_pages(pool->pages);
+}
+
+LAYER_TEST(Pool, SweepPurgesAroundALiveBlockOnce) {
+  fake_source fake;
+  tier_pool *pool = open_pool(&fake);
+  tier_batch all = whole_span(pool, 0, 8);
+  tier_pool_put(pool, 8, tier_block_next(all.head));
+  *(size_t *)all.head = 77;
+  tier_pool_sweep(pool, 0, true);
+  tier_pool_sweep(pool, 0, true);
+  CHECK(fake.purged == 15 * TIER_PAGE && *(size_t *)all.head == 77);
+  CHECK(tier_pool_take(pool, 0, 8, SIZE_MAX).count == all.count - 1);
+  CHECK(pool->shards[0]->purged_pages == 0);
+  close_pages(pool->pages);
+}
+
+LAYER_TEST(Pool, ShelfIsLastInFirstOut) {
+  tier_arena *arena = tier_arena_create(false);
+  tier_shelf shelf = {0};
+  char blocks[2];
+  CHECK(tier_shelf_put(&shelf, arena, 2, (tier_batch){&blocks[0], 3}));
+  CHECK(tier_shelf_put(&shelf, arena, 2, (tier_batch){&blocks[1], 4}) && shelf.bytes == 7 * 16);
+  CHECK(tier_shelf_take(&shelf, 2).count == 4 && tier_shelf_take(&shelf, 2).head == &blocks[0]);
+  CHECK(!tier_shelf_take(&shelf, 2).head && shelf.bytes == 0);
+  tier_arena_destroy(arena);
+}
+
+LAYER_TEST(Pool, ClassicReleasesOnlyWhollyFreeChunks) {
+  fake_source fake;
+  fake_source_init(&fake, 0);
+  tier_classic pool = {0};
+  tier_classic_init(&pool, &fake.level, NULL);
+  tier_batch first = tier_classic_take(&pool, 4, 20, TIER_USUAL);
+  tier_batch second = tier_classic_take(&pool, 4, 20, TIER_USUAL);
+  CHECK(fake.held == 1280 && (char *)second.head == (char *)first.head + 640);
+  CHECK(tier_classic_take(&pool, 4, 1, TIER_USUAL).count == 1 && fake.held == 1280 + 1360);
+  tier_classic_put(&pool, 4, first.head);
+  tier_classic_trim(&pool);
+  CHECK(fake.held == 1280 + 1360);
+  tier_classic_put(&pool, 4, second.head);
+  tier_classic_trim(&pool);
+  CHECK(fake.held == 1360 && tier_classic_length(&pool, 4) == 19);
+  tier_classic_destroy(&pool);
+}
