@@ -150,8 +150,10 @@ size_t tier_heap_trim(tier_heap *heap) {
   if (!core) return 0;
   tier_handle_enter(core, NULL, 0);
   if (core->shared) tier_threads_reap();
+  uint64_t before = TIER_PEEK(core->level.given_back);
   if (core->checker) tier_checker_flush(core);
-  size_t given_back = tier_upkeep_trim(core, tier_threads_find_cache(core));
+  tier_upkeep_trim(core, tier_threads_find_cache(core));
+  size_t given_back = TIER_PEEK(core->level.given_back) - before;
   tier_handle_leave(core);
   return given_back;
 }

@@ -80,6 +80,15 @@ static void gather_caches(tier_core *core, tier_stats *stats) {
   tier_lock_drop(&core->caches_lock);
 }
 
+/* The freed blocks that a checked heap holds back count as cached. */
+static void gather_checker(tier_core *core, tier_stats *stats) {
+  size_t held[TIER_CLASSES] = {0};
+  tier_checker_count_held(core, held);
+  stats->cached = held[0];
+  stats->in_use = minus(stats->in_use, held[0]);
+  for (size_t k = 1; k <= stats->class_count; k++) class_of(stats, k)->cached += held[k];
+}
+
 static void add_up(tier_stats *stats) {
   for (size_t k = 1; k <= stats->class_count; k++) {
     tier_class_stats *class = class_of(stats, k);
@@ -119,6 +128,7 @@ void tier_stats_gather(tier_core *core, tier_stats *stats) {
     gather_kept(core, shard, stats);
   }
   gather_caches(core, stats);
+  if (core->checker) gather_checker(core, stats);
   add_up(stats);
 }
 

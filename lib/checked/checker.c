@@ -228,6 +228,23 @@ void tier_checker_flush(tier_core *core) {
   }
 }
 
+void tier_checker_count_held(tier_core *core, size_t held[TIER_CLASSES]) {
+  const tier_policy *policy = &core->policy;
+  for (size_t i = 0; i < core->checker->ledger_count; i++) {
+    ledger *ledger = &core->checker->ledgers[i];
+    tier_lock_take(&ledger->lock);
+    for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
+      held[tier_blocks_class(policy, tier_class_size(k), 0)] += ledger->freed[k].bytes;
+    }
+    for (const tier_record *each = ledger->freed[0].oldest; each; each = each->next) {
+      size_t k = tier_blocks_class(policy, each->extent, each->alignment);
+      size_t unit = tier_core_is_tuned(core) ? TIER_PAGE : 1;
+      held[k] += k ? tier_class_size(k) : tier_round_up(each->extent, unit);
+    }
+    tier_lock_drop(&ledger->lock);
+  }
+}
+
 void tier_checker_audit(tier_core *core) {
   bool listing = tier_settings_get(TIER_LEAK_REPORT);
   size_t blocks = 0;

@@ -27,6 +27,9 @@ size_t tier_checker_inspect(tier_core *core, const void *p, size_t size);
 /* Checks the freed blocks that are held, and passes them down. */
 void tier_checker_flush(tier_core *core);
 
+/* Adds the bytes of the freed blocks that are held to `held`, by their class in the heap. */
+void tier_checker_count_held(tier_core *core, size_t held[TIER_CLASSES]);
+
 /* Checks every block, and lists the live ones if the leak_report setting is on. */
 void tier_checker_audit(tier_core *core);
 

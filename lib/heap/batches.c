@@ -137,6 +137,26 @@ static bool relieve(tier_core *core, size_t bytes) {
 
 /* ---- Fetching ---- */
 
+/* The free bytes in spans that are partly in use. */
+static size_t stranded_bytes(const tier_core *core) {
+  size_t bytes = 0;
+  for (size_t shard = 0, count = tier_core_shards(core); shard < count; shard++) {
+    bytes += TIER_PEEK(core->pool.shards[shard]->free_bytes);
+  }
+  return bytes;
+}
+
+/* After frees in random order, the few blocks in caches and the depot can keep every span of a
+ * class from emptying. So when much has been stranded since those were last collected, the usual
+ * effort declines to use new memory, and the caller scavenges first. */
+static bool may_grow(tier_core *core, tier_effort effort) {
+  size_t stranded = stranded_bytes(core);
+  size_t before = TIER_PEEK(core->stranded);
+  if (effort != TIER_USUAL || stranded < before) TIER_POKE(core->stranded, stranded);
+  return effort != TIER_USUAL ||
+         stranded < before + tier_max(HOARD_BYTES, TIER_PEEK(core->level.held) / 16);
+}
+
 /* Pages that are backed already, with kept batches dissolved to find them if need be. */
 static tier_run *reuse_run(tier_core *core, tier_page_request *request) {
   tier_run *run = tier_pages_reuse(&core->pages, request);
@@ -148,9 +168,10 @@ static tier_run *reuse_run(tier_core *core, tier_page_request *request) {
   return run;
 }
 
-tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request) {
+tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request,
+                                 tier_effort effort) {
   tier_run *run = reuse_run(core, request);
-  if (!run) run = tier_pages_alloc(&core->pages, request);
+  if (!run && may_grow(core, effort)) run = tier_pages_alloc(&core->pages, request);
   if (run) run->shard = (uint16_t)shard;
   return run;
 }
@@ -181,16 +202,16 @@ static tier_batch fetch_small(tier_core *core, size_t shard, size_t k, size_t wa
   tier_run *run = reuse_run(core, &request);
   if (!run) {
     batch = borrow(core, shard, k, want, effort);
-    if (batch.head) return batch;
+    if (batch.head || !may_grow(core, effort)) return batch;
     run = tier_pages_alloc(&core->pages, &request);
   }
   return run ? tier_pool_add_span(&core->pool, shard, run, want) : batch;
 }
 
-static tier_batch fetch_medium(tier_core *core, size_t shard, size_t k) {
+static tier_batch fetch_medium(tier_core *core, size_t shard, size_t k, tier_effort effort) {
   size_t pages = tier_class_size(k) / TIER_PAGE;
   tier_page_request request = {.pages = pages, .least = pages, .size_class = k};
-  tier_run *run = tier_batches_fetch_run(core, shard, &request);
+  tier_run *run = tier_batches_fetch_run(core, shard, &request, effort);
   if (!run) return (tier_batch){NULL, 0};
   tier_block_link(run->start, NULL);
   return (tier_batch){run->start, 1};
@@ -202,5 +223,5 @@ tier_batch tier_batches_fetch(tier_core *core, size_t shard, size_t k, size_t wa
   if (batch.head) return batch;
   if (core->policy.classic) return tier_classic_take(&core->classic, k, want, effort);
   return k < TIER_SMALL_CLASSES ? fetch_small(core, shard, k, want, effort)
-                                : fetch_medium(core, shard, k);
+                                : fetch_medium(core, shard, k, effort);
 }

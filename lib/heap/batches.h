@@ -11,7 +11,8 @@ tier_batch tier_batches_fetch(tier_core *core, size_t shard, size_t k, size_t wa
                               tier_effort effort);
 
 /* A run of pages, preferring memory that the heap already has. */
-tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request);
+tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request,
+                                 tier_effort effort);
 
 /* Both are a tier_batch_sink, with the core as its context. The first keeps the batch whole in its
  * home shard if that is worthwhile; the second always sorts it back into the pool. */

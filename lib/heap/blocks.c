@@ -12,8 +12,7 @@
  * Smaller ones are faster with memset and huge pages. */
 #define LAZY_ZERO_BYTES (64 * TIER_MIB)
 
-/* 0 for a block that skips the caches. */
-static size_t class_for(const tier_policy *policy, size_t size, size_t alignment) {
+size_t tier_blocks_class(const tier_policy *policy, size_t size, size_t alignment) {
   if (policy->passthrough) return 0;
   if (policy->classic) return size <= TIER_LINEAR_MAX_ && alignment <= 8 ? tier_class_of(size) : 0;
   if (alignment > TIER_PAGE) return 0;
@@ -21,7 +20,7 @@ static size_t class_for(const tier_policy *policy, size_t size, size_t alignment
 }
 
 size_t tier_blocks_real_size(const tier_policy *policy, size_t size) {
-  size_t k = class_for(policy, size, 0);
+  size_t k = tier_blocks_class(policy, size, 0);
   if (k) return tier_class_size(k);
   return policy->classic || policy->passthrough ? size : tier_round_up(size, TIER_PAGE);
 }
@@ -67,8 +66,8 @@ static void *alloc_large(tier_core *core, const tier_request *request, tier_effo
   size_t pages = tier_round_up(tier_max(request->size, 1), TIER_PAGE) / TIER_PAGE;
   tier_page_request wanted = {.pages = pages, .least = pages, .alignment = request->alignment};
   /* Room to double where it lands keeps the number of moves logarithmic. */
-  if (request->growing && effort == TIER_USUAL) wanted.headroom = pages;
-  tier_run *run = tier_batches_fetch_run(core, 0, &wanted);
+  if (request->growing && effort != TIER_LAST) wanted.headroom = pages;
+  tier_run *run = tier_batches_fetch_run(core, 0, &wanted, effort);
   if (!run) return NULL;
   if (request->zeroed &&
       !(request->size >= LAZY_ZERO_BYTES && tier_pages_zero_lazily(&core->pages, run))) {
@@ -79,7 +78,7 @@ static void *alloc_large(tier_core *core, const tier_request *request, tier_effo
 
 void *tier_blocks_alloc(tier_core *core, const tier_request *request, tier_effort effort) {
   size_t size = request->size;
-  size_t k = class_for(&core->policy, size, request->alignment);
+  size_t k = tier_blocks_class(&core->policy, size, request->alignment);
   bool dirty = true;
   void *p;
   if (k) {
@@ -106,7 +105,7 @@ void tier_blocks_free_run(tier_core *core, tier_run *run) {
 }
 
 void tier_blocks_free(tier_core *core, void *p, size_t size, size_t alignment) {
-  size_t k = class_for(&core->policy, size, alignment);
+  size_t k = tier_blocks_class(&core->policy, size, alignment);
   if (k && k < TIER_SMALL_CLASSES) {
     tier_blocks_free_class(core, k, p);
   } else if (!tier_core_is_tuned(core)) {
@@ -131,8 +130,8 @@ void *tier_blocks_resize(tier_core *core, void *p, size_t old_size, size_t new_s
   if (tier_core_is_tuned(core) && tier_min(old_size, new_size) > TIER_SMALL_MAX_) {
     return resize_run(core, p, old_size, new_size);
   }
-  size_t k = class_for(&core->policy, old_size, 0);
-  if (k != class_for(&core->policy, new_size, 0)) return NULL;
+  size_t k = tier_blocks_class(&core->policy, old_size, 0);
+  if (k != tier_blocks_class(&core->policy, new_size, 0)) return NULL;
   if (k) return p;
   return tier_direct_resize(&core->direct, p, tier_max(new_size, 1),
                             direct_alignment(core, new_size, 0));

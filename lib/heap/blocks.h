@@ -21,6 +21,8 @@ void tier_blocks_free(tier_core *core, void *p, size_t size, size_t alignment);
 /* Resizes without copying, or returns NULL with nothing changed. */
 void *tier_blocks_resize(tier_core *core, void *p, size_t old_size, size_t new_size);
 
+/* 0 for a block that skips the caches. */
+size_t tier_blocks_class(const tier_policy *policy, size_t size, size_t alignment);
 size_t tier_blocks_real_size(const tier_policy *policy, size_t size);
 
 /* For a tuned heap: the run that holds the live block `p`. Aborts if there is none. */

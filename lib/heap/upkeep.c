@@ -37,9 +37,9 @@ static void sweep(tier_core *core, bool now) {
   }
 }
 
-size_t tier_upkeep_trim(tier_core *core, tier_cache *own) {
+void tier_upkeep_trim(tier_core *core, tier_cache *own) {
   tier_lock_take(&core->level.lock);
-  uint64_t before = core->level.given_back;
+
   collect(core, own);
   if (core->policy.classic) tier_classic_trim(&core->classic);
   if (tier_core_is_tuned(core)) {
@@ -48,9 +48,7 @@ size_t tier_upkeep_trim(tier_core *core, tier_cache *own) {
   } else {
     tier_address_map_shrink(&core->direct.sizes);
   }
-  size_t given_back = core->level.given_back - before;
   tier_lock_drop(&core->level.lock);
-  return given_back;
 }
 
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort) {

@@ -7,8 +7,7 @@
 #include "lib/base/settings.h"
 #include "lib/heap/core.h"
 
-/* Returns the bytes given back. */
-size_t tier_upkeep_trim(tier_core *core, tier_cache *own);
+void tier_upkeep_trim(tier_core *core, tier_cache *own);
 
 /* Does what `effort` promises an attempt that follows a failed one. */
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort);

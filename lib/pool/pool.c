@@ -11,13 +11,20 @@ static tier_pool_class *lock_class(tier_pool_shard *shard, size_t k) {
   return &shard->classes[k];
 }
 
+/* `change` wraps round for blocks that leave. */
+static void count_free(tier_pool_shard *shard, size_t k, size_t change) {
+  TIER_POKE(shard->classes[k].free_blocks, shard->classes[k].free_blocks + change);
+  TIER_POKE(shard->free_bytes, shard->free_bytes + change * tier_class_size(k));
+}
+
 static void keep_purged(tier_pool_shard *shard, tier_run *run, uint32_t still_purged) {
   shard->purged_pages -= (size_t)__builtin_popcount(run->span.purged & ~still_purged);
   run->span.purged &= still_purged;
 }
 
 /* Takes from the class's list, and drops the lock. */
-static tier_batch take_and_unlock(tier_pool_shard *shard, tier_pool_class *class, size_t want) {
+static tier_batch take_and_unlock(tier_pool_shard *shard, size_t k, size_t want) {
+  tier_pool_class *class = &shard->classes[k];
   void *head = NULL;
   tier_list_builder list = {&head, 0};
   while (list.count < want && class->partial.first) {
@@ -28,7 +35,7 @@ static tier_batch take_and_unlock(tier_pool_shard *shard, tier_pool_class *class
     if (run->span.free == 0) tier_list_remove(&class->partial, &run->node);
   }
   class->lent += list.count;
-  TIER_POKE(class->free_blocks, class->free_blocks - list.count);
+  count_free(shard, k, -list.count);
   tier_lock_drop(&shard->lock);
   *list.end = NULL;
   return (tier_batch){head, list.count};
@@ -37,7 +44,8 @@ static tier_batch take_and_unlock(tier_pool_shard *shard, tier_pool_class *class
 tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want) {
   tier_pool_shard *shard = pool->shards[index];
   if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return (tier_batch){NULL, 0};
-  return take_and_unlock(shard, lock_class(shard, k), want);
+  lock_class(shard, k);
+  return take_and_unlock(shard, k, want);
 }
 
 tier_page_request tier_pool_span_request(tier_pool *pool, size_t shard, size_t k) {
@@ -53,8 +61,8 @@ tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, size
   tier_pool_class *class = lock_class(shard, run->size_class);
   tier_list_push_front(&class->partial, &run->node);
   TIER_POKE(class->pages, class->pages + run->pages);
-  TIER_POKE(class->free_blocks, class->free_blocks + run->span.free);
-  return take_and_unlock(shard, class, want);
+  count_free(shard, run->size_class, run->span.free);
+  return take_and_unlock(shard, run->size_class, want);
 }
 
 void tier_pool_place(tier_pool_shard *shard, tier_run *run, tier_list *empty) {
@@ -66,7 +74,7 @@ void tier_pool_place(tier_pool_shard *shard, tier_run *run, tier_list *empty) {
   }
   if (run->span.purged) keep_purged(shard, run, 0);
   TIER_POKE(class->pages, class->pages - run->pages);
-  TIER_POKE(class->free_blocks, class->free_blocks - run->span.free);
+  count_free(shard, run->size_class, -(size_t)run->span.free);
   tier_list_push_back(empty, &run->node);
 }
 
@@ -83,7 +91,7 @@ static void put_in_span(tier_pool_shard *shard, tier_run *run, void **list, tier
   bool listed = run->span.free > 0;
   size_t count = tier_span_put(run, list, heap_name);
   class->lent -= count;
-  TIER_POKE(class->free_blocks, class->free_blocks + count);
+  count_free(shard, run->size_class, count);
   if (run->span.age == TIER_SPAN_SWEEPING) return; /* the sweep will place it */
   run->span.age = TIER_SPAN_ACTIVE;
   if (listed && run->span.free < run->span.capacity) return;

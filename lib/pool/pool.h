@@ -18,6 +18,7 @@ typedef struct tier_pool_class {
 
 typedef struct tier_pool_shard {
   tier_lock lock;
+  size_t free_bytes;   /* in its spans; other shards peek at it */
   size_t purged_pages; /* inside its spans */
   tier_pool_class classes[TIER_SMALL_CLASSES];
 } tier_pool_shard;
