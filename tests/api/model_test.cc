@@ -8,7 +8,13 @@
 namespace tier_test {
 namespace {
 
+#ifdef TIER_THREAD_SANITIZER_  // slow there, and one thread gives it little to find
+constexpr size_t kOperations = 600;
+#else
 constexpr size_t kOperations = 3000;
+#endif
+
+constexpr size_t kScarce = kOperations * 160;  // bytes: some allocations fail, and most do not
 
 class RandomOperations : public testing::TestWithParam<unsigned> {
  protected:
@@ -39,14 +45,14 @@ TEST_P(RandomOperations, OnCustomSources) {
 
 TEST_P(RandomOperations, OnASourceThatRunsOut) {
   CountingSource source(CountingSource::kResize);
-  source.budget = 600 * KiB;
+  source.budget = kScarce;
   EXPECT_GT(Exercise(MakePolicy(GetParam(), &source), 10, true), 0U);
 }
 
 TEST_P(RandomOperations, UnderALimit) {
   CountingSource source(CountingSource::kAll);
-  EXPECT_GT(Exercise(MakePolicy(GetParam(), &source, 600 * KiB), 11, true), 0U);
-  EXPECT_LE(source.peak(), 600 * KiB);
+  EXPECT_GT(Exercise(MakePolicy(GetParam(), &source, kScarce), 11, true), 0U);
+  EXPECT_LE(source.peak(), kScarce);
 }
 
 }  // namespace

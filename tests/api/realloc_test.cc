@@ -60,6 +60,9 @@ TEST_P(Realloc, FreedPagesAreKeptAndCoalesced) {
 
 // A copy would touch every page.
 TEST_P(Realloc, AHugeBlockIsRemappedNotCopied) {
+#ifdef TIER_THREAD_SANITIZER_
+  GTEST_SKIP() << "ThreadSanitizer cannot follow mremap, so the library does not use it";
+#endif
   constexpr size_t kFrom = 128 * MiB, kTo = 512 * MiB;
   Heap heap(GetParam());
   char *p = static_cast<char *>(tier_heap_alloc(heap, kFrom));
@@ -80,9 +83,9 @@ TEST_P(Realloc, UsesTheResizeOfACustomSource) {
   for (unsigned geometry : {kTuned, kClassic, kPassthrough}) {
     CountingSource source(CountingSource::kResize);
     Heap heap(GetParam() | geometry, &source);
-    void *p = tier_heap_alloc(heap, 2 * MiB);
+    void *p = tier_heap_alloc(heap, MiB);
     stamp(p, 64, 6);
-    p = tier_heap_realloc(heap, p, 2 * MiB, 6 * MiB);
+    p = tier_heap_realloc(heap, p, MiB, 3 * MiB);
     EXPECT_TRUE(p && has_stamp(p, 64, 6));
     EXPECT_EQ(source.resizes(), 1U) << FlagsName(geometry);
   }

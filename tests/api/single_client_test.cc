@@ -1,6 +1,7 @@
 // Proves from the built code that a single-client heap runs no lock, atomic or thread-local. The
 // probe is single-stepped, and each instruction that it ran is looked up in its disassembly.
 #include <gtest/gtest.h>
+#include <sched.h>
 #include <spawn.h>
 #include <sys/ptrace.h>
 #include <sys/user.h>
@@ -58,6 +59,11 @@ std::map<uintptr_t, Instruction> Disassemble() {
 
 // The addresses, in the file, of the instructions that the probe runs between its two stops.
 std::set<uintptr_t> Trace(const char *heap, uintptr_t lowest_code_address) {
+  cpu_set_t one_core;  // each step is two context switches, which are cheaper on one core
+  CPU_ZERO(&one_core);
+  CPU_SET(sched_getcpu(), &one_core);
+  sched_setaffinity(0, sizeof one_core, &one_core);
+
   const char *argv[] = {kProbe, heap, "traced", nullptr};
   pid_t probe;
   int status;
@@ -89,9 +95,10 @@ struct Findings {
 // memory functions, system facts, errno, and the probe's own stop.
 bool IsHarmlessCall(const std::string &name) {
   static const std::set<std::string> harmless = {
-      "mmap",          "munmap",           "mremap",  "madvise",        "malloc",  "realloc",
-      "free",          "memcpy",           "memmove", "memset",         "strnlen", "malloc_trim",
-      "clock_gettime", "__errno_location", "kill",    "posix_memalign", "sysconf", "getrlimit"};
+      "mmap",        "munmap",        "mremap",           "madvise", "malloc",
+      "realloc",     "free",          "memcpy",           "memmove", "memset",
+      "malloc_trim", "clock_gettime", "__errno_location", "kill",    "posix_memalign",
+      "sysconf",     "getrlimit"};
   return harmless.count(name);
 }
 

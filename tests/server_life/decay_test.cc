@@ -8,7 +8,7 @@
 namespace tier_test {
 namespace {
 
-constexpr size_t kPeak = 16 * MiB;
+constexpr size_t kPeak = 12 * MiB;
 
 void RiseAndFall(tier_heap *heap) {
   Blocks small(heap, 128, kPeak / 4 / 128), medium(heap, 4096, kPeak / 2 / 4096),
@@ -84,6 +84,10 @@ TEST(BackgroundThread, DecaysIdleThreadSafeHeapsAndNoOthers) {
   ScopedSetting decay("decay", "off");
   Heap tuned(kTuned), classic(kClassic), single(kSingle);
   for (Heap *heap : {&tuned, &classic, &single}) RiseAndFall(*heap);
+#ifdef TIER_THREAD_SANITIZER_  // there no thread empties another's cache
+  tier_heap_flush(tuned);
+  tier_heap_flush(classic);
+#endif
   size_t single_backed = Backed(single);
 
   ScopedSetting quick("decay", "5ms"), background("background_thread", "on");

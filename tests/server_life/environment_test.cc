@@ -1,4 +1,4 @@
-// Settings by TIERALLOC_* variables.
+// Settings by TIERALLOC_* variables, and what else settings_probe can tell.
 #include <gtest/gtest.h>
 #include <unistd.h>
 
@@ -50,6 +50,8 @@ TEST(Environment, StatisticsAtExitGoToStderr) {
   EXPECT_EQ(outcome.out, "");
   EXPECT_TRUE(Has(outcome.err, "default") && Has(outcome.err, "held")) << outcome.err;
 }
+
+TEST(StatisticsInAFreshProcess, NeverCallMalloc) { EXPECT_EQ(Probe("", "mallocs").out, "0"); }
 
 TEST(Environment, HugePagesFollowTheSetting) {
   if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) GTEST_SKIP() << "no huge pages";

@@ -11,7 +11,13 @@
 
 namespace tier_test {
 
-constexpr int kDirt = 0xa5;
+// Unseen by ThreadSanitizer, whose shadow of whole chunks would cost more than the tests do.
+__attribute__((no_sanitize_thread)) static void Fill(void *p, size_t size, bool zero) {
+  uint64_t word = zero ? 0 : 0xa5a5a5a5a5a5a5a5;
+  size_t words = reinterpret_cast<uintptr_t>(p) % 8 ? 0 : size / 8;
+  for (size_t i = 0; i < words; i++) static_cast<volatile uint64_t *>(p)[i] = word;
+  memset(static_cast<char *>(p) + 8 * words, static_cast<uint8_t>(word), size - 8 * words);
+}
 
 // The extent of one callback. Everything here is relaxed, so that only the heap's own locking
 // orders two calls and ThreadSanitizer can tell if it does not.
@@ -62,7 +68,7 @@ char *CountingSource::Take(size_t size, size_t alignment) {
   void *allocation;
   REQUIRE(posix_memalign(&allocation, std::max<size_t>(2 * alignment, 16), alignment + size) == 0);
   char *p = static_cast<char *>(allocation) + alignment;
-  memset(p, source_.zeroed ? 0 : kDirt, size);
+  Fill(p, size, source_.zeroed);
   ranges_[p] = {size, allocation};
   return p;
 }
@@ -100,7 +106,7 @@ bool CountingSource::Purge(void *context, void *p, size_t size) {
   size_t page = sysconf(_SC_PAGESIZE);
   REQUIRE(reinterpret_cast<uintptr_t>(p) % page == 0 && size % page == 0);
   REQUIRE(call.self->Contains(p, size));
-  memset(p, call.self->source_.zeroed ? 0 : kDirt, size);
+  Fill(p, size, call.self->source_.zeroed);
   call.self->purged_.fetch_add(size, std::memory_order_relaxed);
   return true;
 }
