@@ -75,6 +75,8 @@ static void set_running(bool value) {
 
 int tier_background_update(void) {
   int error = 0;
+  int cancellation; /* pthread_join would act on one, with the mutex held */
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
   pthread_mutex_lock(&control);
   bool was_running = running;
   set_running(tier_settings_get(TIER_BACKGROUND_THREAD));
@@ -86,6 +88,7 @@ int tier_background_update(void) {
     tier_say("cannot start the background thread: %s", strerror(error));
   }
   pthread_mutex_unlock(&control);
+  pthread_setcancelstate(cancellation, &cancellation);
   return error;
 }
 

@@ -52,7 +52,7 @@ static bool take_outer_locks(void) {
   return false;
 }
 
-/* In their order. Other fork handlers may add heaps and shards while we hold these, so each lock
+/* In their order. Other fork handlers may add heaps while we hold these, so each lock
  * remembers whether it was taken. */
 static void each_inner_lock(tier_core *core, void (*visit)(tier_lock *)) {
   visit(&core->caches_lock);

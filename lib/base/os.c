@@ -9,10 +9,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* Defined by the malloc library. There, libc's wrappers are bypassed: another preloaded library may
- * have replaced one with a function that calls malloc, while we hold a lock. */
-extern const bool tier_replaces_malloc __attribute__((weak, visibility("hidden")));
-static bool bypass_libc(void) { return &tier_replaces_malloc != NULL; }
+/* The malloc library overrides this. There, libc's wrappers are bypassed: another preloaded library
+ * may have replaced one with a function that calls malloc, while we hold a lock. */
+__attribute__((weak)) bool tier_replaces_malloc = false;
+static bool bypass_libc(void) { return tier_replaces_malloc; }
 
 static void restore_errno(const int *saved) { errno = *saved; }
 #define KEEP_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno

@@ -39,7 +39,9 @@ static size_t quietest_shard(tier_core *core) {
     if (core->shard_users[i] < core->shard_users[best]) best = i;
   }
   bool fresh = core->shard_users[best] > 0 && core->shard_count < core->shard_limit;
-  return fresh && add_shard(core) ? core->shard_count - 1 : best;
+  /* A fork handler that allocates must not add a lock which the fork does not hold. */
+  return fresh && !core->caches_lock.held_for_fork && add_shard(core) ? core->shard_count - 1
+                                                                      : best;
 }
 
 /* `shown` may be NULL. */

@@ -1,6 +1,6 @@
 #include "lib/heap/threads.h"
 
-#include <string.h>
+#include <errno.h>
 #include <unistd.h>
 
 #include "lib/base/os.h"
@@ -23,7 +23,7 @@ enum { FIRST_SLOTS = 11, FIRST_REAPING = 16 };
 typedef struct thread {
   tier_table_ table;
   tier_node node;
-  pid_t id; /* 0: it was left behind by a fork */
+  pid_t id; /* 0: it was left behind by a fork; -1: unknown, so never reaped */
   tier_bins_ *first_slots[FIRST_SLOTS];
 } thread;
 
@@ -79,7 +79,7 @@ static void reap(void) {
   if (tier_under_tsan() || getpid() != process) return;
   TIER_EACH(node, &threads) {
     thread *other = TIER_CONTAINER(node, thread, node);
-    if (&other->table == OWN_TABLE) continue;
+    if (&other->table == OWN_TABLE || other->id < 0) continue;
     if (other->id == 0 || tier_os_thread_is_gone(process, other->id)) retire(other, false);
   }
 }
@@ -102,7 +102,8 @@ static thread *add_thread(void) {
       unused ? TIER_CONTAINER(unused, thread, node) : tier_arena_alloc(&records, sizeof *self);
   if (!self) return NULL;
   if (!process) process = getpid();
-  self->id = tier_os_thread_id();
+  /* A vfork child runs on its parent thread's thread-locals, but has an id of its own. */
+  self->id = getpid() == process ? tier_os_thread_id() : -1;
   self->table = (tier_table_){FIRST_SLOTS, self->first_slots};
   for (size_t slot = 0; slot < FIRST_SLOTS; slot++) self->first_slots[slot] = CLOSED;
   tier_list_push_back(&threads, &self->node);
@@ -136,7 +137,9 @@ tier_cache *tier_threads_add_cache(tier_core *core) {
   bool needs_destructor = is_new && self && has_exit_key;
   tier_lock_drop(&tier_registry_lock);
   /* Last and with no lock, because it may call malloc. If it fails, the thread is reaped. */
+  int saved = errno;
   if (needs_destructor) pthread_setspecific(exit_key, self);
+  errno = saved;
   return cache;
 }
 

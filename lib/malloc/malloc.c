@@ -13,7 +13,7 @@
 #define EXPORTED __attribute__((visibility("default"), used))
 #define HOT __attribute__((aligned(TIER_CACHE_LINE)))
 
-const bool tier_replaces_malloc = true; /* lib/base/os.c says why */
+bool tier_replaces_malloc = true; /* lib/base/os.c says why */
 
 /* Linkers leave thread-locals preemptible even in a library that binds to itself. If
  * libtieralloc.so comes first in a process, this code must still use its own. */
