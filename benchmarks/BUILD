@@ -2,6 +2,8 @@ load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library")
 
 package(default_visibility = ["//benchmarks:__subpackages__"])
 
+exports_files(["startup.c"])
+
 # No builtins, so the compiler removes no call of a peer. No PLT, so each is one indirect call.
 COPTS = [
     "-fno-builtin-malloc",
@@ -36,6 +38,7 @@ cc_binary(
     name = "bench_worker",
     srcs = [
         "worker/bursts.cc",
+        "worker/containers.cc",
         "worker/growth.cc",
         "worker/handover.cc",
         "worker/latency.cc",

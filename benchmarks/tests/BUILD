@@ -10,6 +10,14 @@ load("@rules_cc//cc:defs.bzl", "cc_binary")
     "no_malloc",
 ]]
 
+cc_binary(
+    name = "static_program",
+    testonly = True,
+    srcs = ["//benchmarks:startup.c"],
+    linkopts = ["-static"],
+    tags = ["manual"],  # sanitizers cannot link it
+)
+
 [sh_test(
     name = name + "_test",
     size = "small",
@@ -29,6 +37,7 @@ load("@rules_cc//cc:defs.bzl", "cc_binary")
         "//benchmarks:launch",
     ],
     "runs": [
+        ":static_program",
         "//:libtieralloc_malloc.so",
         "//benchmarks:bench_worker",
         "//benchmarks:launch",

@@ -17,7 +17,7 @@ def digest(text: bytes) -> str:
 class RunTest(BenchTest):
     def test_every_speed_workload_gives_a_figure(self) -> None:
         rows = self.rows("--workload", "default,tiny,fan-in,fan-out,realloc,calloc,aligned,orphans",
-                         "--workload", "latency,first-alloc,start-up", "--threads", "1,3",
+                         "--workload", "containers,latency,first-alloc,start-up", "--threads", "1,3",
                          "--allocators", "tieralloc,tieralloc-single,tieralloc-malloc,bump")
         self.assertGreater(len(rows), 20)
         for row in rows:
@@ -65,4 +65,4 @@ class RunTest(BenchTest):
 
     def test_a_command_that_ignores_the_library_is_a_failure(self) -> None:
         self.refuses("does not take malloc from", *QUICK, "--allocators", "tieralloc-malloc",
-                     "--", str(BIN_DIR / "benchmarks/startup_tier"))
+                     "--", str(BIN_DIR / "benchmarks/tests/static_program"))

@@ -31,6 +31,11 @@ void successors(const Options &options);
 void orphans(const Options &options);
 void false_sharing(const Options &options);
 
+// containers.cc: an operation is an insertion with its removal.
+void ordered_map(const Options &options);
+void hash_map(const Options &options);
+void linked_list(const Options &options);
+
 // lua.cc: an operation is one run of the script. Both emit a digest of its output.
 void lua(const Options &options);
 void lua_stock(const Options &options);
