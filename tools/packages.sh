@@ -10,6 +10,10 @@ BUILD_PACKAGES=(bazel-bootstrap build-essential libck-dev valgrind)
 # shellcheck disable=SC2034
 TEST_PACKAGES=("${BUILD_PACKAGES[@]}" jq libbenchmark-dev libgtest-dev liblua5.4-dev python3)
 
+# Every target. A plain //... would also follow the bazel-* links that another output base left.
+# shellcheck disable=SC2034
+ALL_TARGETS=(//:all //benchmarks/... //docs/... //lib/... //tests/...)
+
 # need_packages PACKAGE...
 # Installs those that are lacking. Without apt it names them all and carries on. It writes only to
 # stderr, so a caller's stdout stays its own.
@@ -41,9 +45,9 @@ need_packages() {
 }
 
 # run_bazel ARGUMENT...
-# Runs Bazel in the root of the checkout, with any start-up flags from TIERALLOC_BAZEL_FLAGS.
+# Runs Bazel in the root of the checkout, with any start-up flags from BAZEL_STARTUP_FLAGS.
 run_bazel() {
   local startup_flags
-  read -ra startup_flags <<<"${TIERALLOC_BAZEL_FLAGS:-}"
+  read -ra startup_flags <<<"${BAZEL_STARTUP_FLAGS:-${TIERALLOC_BAZEL_FLAGS:-}}"
   (cd "$TIERALLOC_ROOT" && bazel "${startup_flags[@]}" "$@")
 }

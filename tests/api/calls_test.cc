@@ -199,7 +199,10 @@ TEST_P(Calls, BadAlignmentsAreRefused) {
   for (size_t alignment : {size_t{0}, size_t{3}, size_t{24}, size_t{4097}, SIZE_MAX}) {
     EXPECT_TRUE(FailedWith(f.alloc_aligned(48, alignment), EINVAL)) << alignment;
   }
+  EXPECT_TRUE(FailedWith(f.alloc_aligned(48, SIZE_MAX / 4 + 1), ENOMEM));
+#ifndef __SANITIZE_ADDRESS__  // its own posix_memalign overflows on this
   EXPECT_TRUE(FailedWith(f.alloc_aligned(48, SIZE_MAX / 2 + 1), ENOMEM));
+#endif
 }
 
 TEST_P(Calls, TypedAndArrayForms) {
