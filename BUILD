@@ -26,6 +26,16 @@ cc_library(
     }),
 )
 
+# The C half of :malloc. The installed archive keeps it apart, so a C program needs no libstdc++.
+cc_library(
+    name = "malloc_without_new",
+    visibility = ["//tools/packaging:__pkg__"],
+    deps = select({
+        "//lib:passthrough_build": [],
+        "//conditions:default": ["//lib:malloc"],
+    }),
+)
+
 # nodelete: exiting threads call into the library, so dlclose must not unmap it.
 SHARED_LINKOPTS = [
     "-Wl,-z,nodelete",

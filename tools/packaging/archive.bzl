@@ -1,0 +1,53 @@
+"""A static library that holds all of its layers."""
+
+def _archives(target):
+    return [
+        library.pic_static_library or library.static_library
+        for linker_input in target[CcInfo].linking_context.linker_inputs.to_list()
+        for library in linker_input.libraries
+    ]
+
+def _whole_archive_impl(ctx):
+    toolchain = ctx.attr._cc_toolchain[cc_common.CcToolchainInfo]
+    taken = []
+    objects = []
+    for member in ctx.attr.members:
+        archives = [archive for archive in _archives(member) if archive not in taken]
+        if not archives:
+            continue
+        taken += archives
+        merged = ctx.actions.declare_file("%s_members/%s.o" % (ctx.label.name, member.label.name))
+        ctx.actions.run(
+            executable = toolchain.compiler_executable,
+            arguments = ["-r", "-nostdlib", "-o", merged.path, "-Wl,--whole-archive"] +
+                        [archive.path for archive in archives],
+            inputs = depset(archives, transitive = [toolchain.all_files]),
+            outputs = [merged],
+            use_default_shell_env = True,
+            mnemonic = "MergeObjects",
+        )
+        objects.append(merged)
+
+    output = ctx.actions.declare_file("lib%s.a" % ctx.label.name)
+    ctx.actions.run(
+        executable = toolchain.ar_executable,
+        arguments = ["rcsD", output.path] + [merged.path for merged in objects],
+        inputs = depset(objects, transitive = [toolchain.all_files]),
+        outputs = [output],
+        use_default_shell_env = True,
+        mnemonic = "Archive",
+    )
+    return [DefaultInfo(files = depset([output]))]
+
+whole_archive = rule(
+    doc = """Makes libNAME.a with one object for each of `members`.
+
+    An object holds the code of its member and that member's dependencies, less what an earlier
+    object holds. A linker takes all of an object or none, so no constructor is left behind.
+    """,
+    implementation = _whole_archive_impl,
+    attrs = {
+        "members": attr.label_list(providers = [CcInfo]),
+        "_cc_toolchain": attr.label(default = "@bazel_tools//tools/cpp:current_cc_toolchain"),
+    },
+)
