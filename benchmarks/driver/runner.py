@@ -76,6 +76,7 @@ class Runner:
             finally:
                 if process.returncode is None:
                     os.killpg(process.pid, signal.SIGKILL)
+                    process.wait()
 
     def run(self, words: Words, library: Optional[Path] = None,
             variables: Optional[Mapping[str, str]] = None,
