@@ -35,6 +35,21 @@ TEST_P(Trading, ManyThreadsSwapStampedBlocks) {
   RunThreads(12, [&](size_t i) { market.Trade(i, blocks); });
 }
 
+// Each flush sends blocks to the pool, and each refill then takes them from it.
+TEST_P(Trading, ThreadsThatStallAnywhereShareThePool) {
+  size_t rounds = GetParam() & (kChecked | kPassthrough) ? 10 : 150;
+  Market market(heap);
+  RunThreads(8, [&](size_t i) {
+    Stalls stalls;
+    for (size_t round = 0; round < rounds; round++) {
+      Blocks blocks(heap, 16, 40);
+      market.Trade(i * rounds + round, 1);
+      blocks.Free();
+      tier_heap_flush(heap);
+    }
+  });
+}
+
 TEST_P(Trading, BlocksOutliveTheirThreads) {
   Market market(heap);
   for (size_t generation = 0; generation < 10; generation++) {

@@ -79,11 +79,12 @@ TEST_P(TrimWithThreads, NeverTakesABlockFromARunningThread) {
     Market market(heap);
     Repeater trimmer([&] { tier_heap_trim(heap); }), rival([&] { tier_heap_trim(heap); });
     RunThreads(4, [&](size_t i) {
+      Stalls stalls;
       for (size_t round = 0; round < 200 || trimmer.rounds() < 300; round++) {
         if (i == 0) {
           market.Trade(round, 100);
         } else {
-          SpinOnCache(heap, 200);
+          SpinOnCache(heap, 400);
         }
       }
     });

@@ -2,7 +2,9 @@
 
 #include <unistd.h>
 
+#include <cerrno>
 #include <chrono>
+#include <csignal>
 
 #include "tests/support/random.h"
 #include "tests/support/require.h"
@@ -61,6 +63,33 @@ Repeater::Repeater(const std::function<void()> &body)
 Repeater::~Repeater() {
   stop_.store(true, std::memory_order_relaxed);
   thread_.join();
+}
+
+// The timer is set again after each stall, so the thread makes progress however slow the machine.
+static void RunForAMoment(timer_t timer) {
+  itimerspec once = {{0, 0}, {0, 40000}};
+  timer_settime(timer, 0, &once, nullptr);
+}
+
+Stalls::Stalls() {
+  struct sigaction action = {};
+  action.sa_flags = SA_SIGINFO | SA_RESTART;
+  action.sa_sigaction = [](int, siginfo_t *info, void *) {
+    int saved = errno;
+    usleep(50);
+    RunForAMoment(*static_cast<timer_t *>(info->si_value.sival_ptr));
+    errno = saved;
+  };
+  sigevent event = {};
+  event.sigev_notify = SIGEV_THREAD_ID;
+  event.sigev_signo = SIGUSR1;
+  event.sigev_value.sival_ptr = &timer_;
+  event._sigev_un._tid = gettid();
+  REQUIRE(sigaction(SIGUSR1, &action, nullptr) == 0);
+  REQUIRE(timer_create(CLOCK_MONOTONIC, &event, &timer_) == 0);
+#ifndef TIER_THREAD_SANITIZER_  // it puts signals off, and finds races without them
+  RunForAMoment(timer_);
+#endif
 }
 
 void SpinOnCache(tier_heap *heap, size_t rounds) {

@@ -6,6 +6,7 @@
 #include <tieralloc/tieralloc.h>
 
 #include <atomic>
+#include <ctime>
 #include <functional>
 #include <thread>
 #include <vector>
@@ -42,6 +43,18 @@ class Repeater {
   std::atomic<bool> stop_{false};
   std::atomic<size_t> rounds_{0};
   std::thread thread_;
+};
+
+// Until the end of the scope, a timer stalls this thread at arbitrary instructions while others run
+// on. That opens narrow races even when the threads share one core.
+class Stalls {
+ public:
+  Stalls();
+  Stalls(const Stalls &) = delete;
+  ~Stalls() { timer_delete(timer_); }
+
+ private:
+  timer_t timer_;
 };
 
 // Allocates and frees a few stamped blocks `rounds` times, spending its time on the inline path.
