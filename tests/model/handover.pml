@@ -1,0 +1,320 @@
+/* The hand-over of one class of one thread's cache, among:
+ *   its owner's fast path     include/tieralloc/internal/bins.h
+ *   its owner's slow path     lib/heap/exchange.c, lib/cache/cache.c
+ *   trim and decay            lib/heap/upkeep.c, lib/cache/reclaim.c
+ *   thread exit               lib/heap/threads.c
+ *   heap destroy              lib/api/handle.c
+ * Each statement outside an atomic block is one access to shared memory. Memory is sequentially
+ * consistent, so a membarrier does nothing here. The depot and the pool are one set, POOL.
+ *
+ * Each of these, defined, takes something out and must make the check fail:
+ *   GATE_FIRST      the fast path reads the gate before it changes `room`
+ *   NO_GATE         trim does not close the gate
+ *   NO_BUSY         trim does not look at `busy`
+ *   NO_LENGTH       trim does not compare the list's length with `room`
+ *   NO_RECHECK      trim does not read the head again
+ *   NO_REOPEN_LOCK  the owner reopens its gate without waiting for trim
+ *   NO_EXIT_LOCK    an exiting thread does not take the heap's cache lock
+ *   NO_EXIT_FLUSH   an exiting thread does not empty its cache
+ *   NO_REGISTRY     an exiting thread does not take the registry's lock
+ *   NO_FORGET       destroy leaves the cache in its owner's table
+ *   NO_WAIT         destroy does not wait for the background thread */
+
+#ifndef BLOCKS
+#define BLOCKS 3
+#endif
+#define BATCH 2
+#define WITH_SLACK 3
+#define GARBAGE (BLOCKS + 1)
+
+mtype = { POOL, CACHE, USER };
+mtype place[BLOCKS + 1] = POOL; /* for the assertions only */
+byte link[BLOCKS + 1];          /* each block's first word */
+
+byte head, spare, capacity;
+short room;
+bool gate, busy;
+bool cached;          /* the lane's batch is not 0 */
+bool granted;         /* the cache has some of the budget */
+bool listed = true;   /* in the heap's list of caches */
+bool in_table = true; /* in its owner's table */
+
+bool registry_lock, level_lock, caches_lock;
+bool registered = true;
+bool mapped = true; /* the heap's memory exists */
+bool calls_over;    /* the program will not call this heap again */
+
+inline lock(mutex) { atomic { !mutex -> mutex = true } }
+inline move(block, from, to) { assert(mapped && place[block] == from); place[block] = to }
+
+/* The pool may purge what it is given, or hand it to another thread. Inside an atomic block. */
+inline dissolve(list) {
+  do
+  :: list != 0 ->
+     assert(list != GARBAGE); move(list, CACHE, POOL);
+     i = link[list]; link[list] = GARBAGE; list = i
+  :: else -> i = 0; break
+  od
+}
+
+inline reset() {
+  if
+  :: cached ->
+     p = head;
+     atomic { q = spare; spare = 0; cached = false }
+     head = 0;
+     atomic { room = 0; capacity = 0 }
+     atomic { dissolve(q); dissolve(p) }
+  :: else
+  fi;
+  granted = false
+}
+
+inline enter() {
+  busy = true;
+  if
+  :: gate ->
+#ifdef NO_REOPEN_LOCK
+     gate = false;
+#else
+     lock(caches_lock); gate = false; caches_lock = false;
+#endif
+     reset()
+  :: else
+  fi
+}
+
+/* The user's data may look like any link. */
+inline hand_out() {
+  atomic {
+    move(p, CACHE, USER);
+    if
+    :: link[p] = GARBAGE
+    :: link[p] = 0
+    fi;
+    p = 0
+  }
+}
+
+inline grow() { atomic { granted = true; cached = true } }
+
+inline slow_alloc() {
+  enter();
+  if
+  :: head == 0 && spare != 0 ->
+     atomic { p = spare; spare = 0 }
+     head = p;
+     atomic { room = WITH_SLACK - BATCH; capacity = WITH_SLACK }
+  :: head == 0 && spare == 0 ->
+     grow();
+     atomic { /* a refill: one block for the caller, and up to a batch */
+       p = 0; q = 0;
+       for (i : 1 .. BLOCKS) {
+         if
+         :: place[i] == POOL && q <= BATCH -> place[i] = CACHE; link[i] = p; p = i; q++
+         :: else
+         fi
+       }
+       i = 0
+     }
+     head = p;
+     atomic { room = WITH_SLACK - q; capacity = WITH_SLACK; q = 0 }
+  :: else
+  fi;
+  p = head;
+  if
+  :: p != 0 -> room++; head = link[p]; hand_out()
+  :: else
+  fi;
+  busy = false
+}
+
+inline slow_free() {
+  enter();
+  if
+  :: !cached -> grow(); atomic { room = BATCH; capacity = BATCH }
+  :: cached && room <= 0 -> /* the oldest batch becomes the spare list */
+     atomic {
+       q = spare;
+       if
+       :: capacity - room > BATCH -> p = head; spare = link[p]; link[p] = 0
+       :: else -> p = 0; spare = head
+       fi
+     }
+     head = p;
+     atomic { room = BATCH - (p != 0); capacity = BATCH; p = 0; dissolve(q) }
+  :: else
+  fi;
+  room--; link[freed] = head; head = freed;
+  busy = false
+}
+
+inline alloc() {
+#ifdef GATE_FIRST
+  p = head; passed = p != 0 && !gate; room++;
+#else
+  room++; p = head; passed = p != 0 && !gate;
+#endif
+  if
+  :: passed -> q = link[p]; atomic { head = q; q = 0; passed = false } hand_out()
+  :: else -> atomic { room--; p = 0 } slow_alloc()
+  fi
+}
+
+inline free() {
+#ifdef GATE_FIRST
+  passed = !gate; atomic { room--; passed = passed && room >= 0 }
+#else
+  room--; passed = room >= 0 && !gate;
+#endif
+  if
+  :: passed -> q = head; link[freed] = q; atomic { head = freed; q = 0; passed = false }
+  :: else -> room++; slow_free()
+  fi;
+  freed = 0
+}
+
+inline retire() {
+#ifndef NO_REGISTRY
+  lock(registry_lock);
+#endif
+  if
+  :: in_table ->
+#ifndef NO_EXIT_LOCK
+     lock(caches_lock);
+#endif
+#ifndef NO_EXIT_FLUSH
+     reset();
+#endif
+     atomic {
+       assert(mapped);
+       head = 0; spare = 0; room = 0; capacity = 0; gate = false; listed = false
+     }
+#ifndef NO_EXIT_LOCK
+     caches_lock = false
+#endif
+  :: else
+  fi;
+#ifndef NO_REGISTRY
+  registry_lock = false
+#endif
+}
+
+/* It makes any number of calls, and then exits. */
+proctype owner() {
+  byte p, q, i, freed;
+  bool passed;
+  do
+  :: alloc()
+  :: atomic {
+       if
+       :: place[1] == USER -> freed = 1
+       :: place[2] == USER -> freed = 2
+       :: place[3] == USER -> freed = 3
+       :: place[BLOCKS] == USER -> freed = BLOCKS /* 3 or 4 */
+       fi;
+       move(freed, USER, CACHE)
+     }
+     free()
+  :: enter(); reset(); busy = false /* a flush */
+  :: break
+  od;
+  calls_over = true;
+  retire()
+}
+
+inline reclaim() {
+  first = head;
+  second = link[first];
+  count = capacity - room;
+  atomic { dissolve(spare) }
+#ifdef NO_RECHECK
+  at_rest = first != 0;
+#else
+  at_rest = first != 0 && head == first;
+#endif
+  length = 1;
+  do
+  :: atomic {
+       at_rest && second != 0 && length <= count ->
+       assert(second != GARBAGE); second = link[second]; length++
+     }
+  :: else -> break
+  od;
+#ifdef NO_LENGTH
+  length = count;
+#endif
+  if
+  :: at_rest && length == count ->
+     head = 0; capacity = capacity - count; atomic { dissolve(first) }
+  :: else
+  fi;
+  atomic { first = 0; second = 0; count = 0; length = 0; at_rest = false }
+  if
+  :: head == 0 -> granted = false
+  :: else
+  fi
+}
+
+#ifdef NO_BUSY
+#define IDLE true
+#else
+#define IDLE !busy
+#endif
+
+/* The background thread, any number of times. Trim does the same, but never beside destroy. */
+proctype trimmer() {
+  byte first, second, length, i;
+  short count;
+  bool at_rest;
+  do
+  :: lock(registry_lock);
+     if
+     :: atomic { registered && !level_lock -> level_lock = true; registry_lock = false }
+        lock(caches_lock);
+        if
+        :: listed && granted ->
+#ifndef NO_GATE
+           gate = true;
+#endif
+           if
+           :: IDLE -> reclaim()
+           :: true /* the cache is busy, or membarrier failed */
+           fi
+        :: else
+        fi;
+        atomic { assert(mapped); caches_lock = false }
+        level_lock = false
+     :: else -> registry_lock = false
+     fi
+  :: break
+  od
+}
+
+proctype destroyer() {
+  if
+  :: calls_over ->
+     lock(registry_lock);
+     registered = false;
+#ifndef NO_FORGET
+     if
+     :: listed -> in_table = false
+     :: else
+     fi;
+#endif
+     registry_lock = false;
+#ifndef NO_WAIT
+     lock(level_lock); level_lock = false;
+#endif
+     mapped = false
+  :: true /* or the heap lives on */
+  fi
+}
+
+init {
+  byte i;
+  atomic { run owner(); run trimmer(); run destroyer() }
+  _nr_pr == 1;
+  /* None is lost: a heap that lives on has every block that the program does not. */
+  atomic { for (i : 1 .. BLOCKS) { assert(!mapped || place[i] != CACHE) } }
+}
