@@ -24,8 +24,8 @@ GROUPS: dict[str, tuple[str, str, list[tuple[str, str]]]] = {
     "command": ("Command", "seconds", [PEAK_RSS]),
     "micro": ("Single calls", "ns for an allocation and its free", []),
     "memory": ("Memory", "what each allocator holds", []),
-    "growth": ("Growth", "time at ten times the size, over time at the base size",
-               [("milliseconds", "time at ten times the size in ms")]),
+    "growth": ("Growth", "CPU time at ten times the size, over that at the base size",
+               [("milliseconds", "CPU time at ten times the size in ms")]),
     "instructions": ("Instructions", "an allocation and its free, counted by callgrind", []),
 }
 COUNTERS = ("refills", "depot_retries", "lock_waits")

@@ -17,7 +17,8 @@ def digest(text: bytes) -> str:
 class RunTest(BenchTest):
     def test_every_speed_workload_gives_a_figure(self) -> None:
         rows = self.rows("--workload", "default,tiny,fan-in,fan-out,realloc,calloc,aligned,orphans",
-                         "--workload", "containers,latency,first-alloc,start-up", "--threads", "1,3",
+                         "--workload", "containers,latency,first-alloc,start-up",
+                         "--threads", "1,3",
                          "--allocators", "tieralloc,tieralloc-single,tieralloc-malloc,bump")
         self.assertGreater(len(rows), 20)
         for row in rows:

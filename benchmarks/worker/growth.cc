@@ -1,4 +1,5 @@
 // The time of trim, thread exit and destroy. The driver runs each at two scales and divides.
+#include <ctime>
 #include <optional>
 #include <vector>
 
@@ -16,11 +17,18 @@ constexpr size_t kBaseHeaps = 200;
 constexpr size_t kBlockSize = 128;
 constexpr size_t kBurstBytes = 64 * kKiB;
 
+// Of all threads. Unlike the wall clock, it leaves out waits for a CPU, which can swamp a chore.
+double cpu_seconds() {
+  timespec time{};
+  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) / 1e9;
+}
+
 template <class Chore>
 void emit_time_of(Chore chore) {
-  double start = now();
+  double start = cpu_seconds();
   chore();
-  emit("seconds", now() - start);
+  emit("seconds", cpu_seconds() - start);
 }
 
 std::vector<tier_heap *> create_heaps(size_t count) {
