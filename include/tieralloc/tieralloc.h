@@ -92,7 +92,7 @@ TIER_INLINE_ size_t tier_alloc_batch(size_t n, void **blocks, size_t count);
 TIER_INLINE_ void tier_free_batch(size_t n, void *const *blocks, size_t count);
 
 /* The bytes that a request for `n` really gets, all usable; 0 if `n` is too large to ask for. The
- * block may be freed or resized with either size. */
+ * block may be freed or resized with either size. A checked heap gives exactly `n`. */
 TIER_INLINE_ size_t tier_real_size(size_t n);
 
 /* Gives all unused memory back to the source, and returns the number of bytes. It empties the

@@ -21,9 +21,10 @@ static void scavenge(tier_core *core, tier_effort effort) {
   tier_upkeep_scavenge(core, tier_threads_find_cache(core), effort);
 }
 
-static void *attempt_alloc(tier_heap *heap, const void *context, tier_effort effort) {
+static inline void *attempt_alloc(tier_heap *heap, const void *context, tier_effort effort) {
   const tier_request *request = context;
-  tier_core *core = tier_handle_open(heap);
+  tier_core *core = tier_handle_core(heap);
+  if (TIER_UNLIKELY_(!core)) core = tier_handle_open(heap);
   if (!core) return NULL;
   tier_handle_enter(core, NULL, request->size);
   if (effort != TIER_USUAL) scavenge(core, effort);

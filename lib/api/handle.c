@@ -86,8 +86,6 @@ static tier_core *create(tier_heap *declared, const tier_policy *policy) {
 }
 
 tier_core *tier_handle_open(tier_heap *heap) {
-  tier_core *core = tier_handle_core(heap);
-  if (core) return core;
   tier_policy policy;
   tier_source source;
   if (!resolve(heap, &policy, &source)) {

@@ -12,7 +12,7 @@ static inline tier_core *tier_handle_core(tier_heap *heap) {
   return core;
 }
 
-/* The same, made if need be. NULL if there is no memory. */
+/* Makes a declared heap's core, unless another thread just has. NULL if there is no memory. */
 tier_core *tier_handle_open(tier_heap *heap);
 
 /* What a declared heap's policy will be, or is, with the settings applied. */

@@ -22,7 +22,8 @@ size_t tier_blocks_class(const tier_policy *policy, size_t size, size_t alignmen
 size_t tier_blocks_real_size(const tier_policy *policy, size_t size) {
   size_t k = tier_blocks_class(policy, size, 0);
   if (k) return tier_class_size(k);
-  return policy->classic || policy->passthrough ? size : tier_round_up(size, TIER_PAGE);
+  return policy->classic || policy->passthrough ? tier_max(size, 1)
+                                                : tier_round_up(size, TIER_PAGE);
 }
 
 static size_t direct_alignment(const tier_core *core, size_t size, size_t alignment) {

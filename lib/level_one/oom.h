@@ -13,9 +13,15 @@ typedef enum tier_effort {
 
 typedef void *tier_attempt(tier_heap *heap, const void *request, tier_effort effort);
 
-/* Runs `attempt` with each effort, then the heap's handler, and again, until a block comes or the
- * handler gives up. The caller holds no lock. */
-void *tier_oom_persist(tier_heap *heap, size_t n, tier_attempt *attempt, const void *request);
+/* After a usual attempt has failed: tries the greater efforts, then the heap's handler, and starts
+ * again, until a block comes or the handler gives up. The caller holds no lock. */
+void *tier_oom_recover(tier_heap *heap, size_t n, tier_attempt *attempt, const void *request);
+
+static inline void *tier_oom_persist(tier_heap *heap, size_t n, tier_attempt *attempt,
+                                     const void *request) {
+  void *p = attempt(heap, request, TIER_USUAL);
+  return TIER_LIKELY_(p) ? p : tier_oom_recover(heap, n, attempt, request);
+}
 
 tier_oom_handler tier_oom_exchange(tier_heap *heap, tier_oom_handler handler);
 

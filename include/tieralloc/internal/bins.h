@@ -38,8 +38,9 @@ TIER_ALWAYS_ void tier_keep_order_(bool shared) {
   if (shared) __atomic_signal_fence(__ATOMIC_SEQ_CST);
 }
 
-/* Statistics read `room` from other threads, so this is a relaxed load and a relaxed store. Both
- * forms mean that on every supported CPU, but GCC makes one instruction only of the plain one. */
+/* Other threads read `room` and write `gate`, so these two are relaxed loads and stores; neither
+ * publishes anything. Between compiler barriers a plain access of an aligned word is just that on
+ * every supported CPU, and only the plain form does GCC fold into one instruction. */
 TIER_ALWAYS_ intptr_t tier_add_room_(tier_bin_ *bin, intptr_t change) {
 #ifdef TIER_THREAD_SANITIZER_
   intptr_t room = __atomic_load_n(&bin->room, __ATOMIC_RELAXED) + change;
@@ -50,9 +51,12 @@ TIER_ALWAYS_ intptr_t tier_add_room_(tier_bin_ *bin, intptr_t change) {
 #endif
 }
 
-/* Relaxed: a closed gate publishes nothing, and only sends the caller to the slow path. */
 TIER_ALWAYS_ bool tier_passes_gate_(const tier_bins_ *bins, const void *p, bool shared) {
+#ifdef TIER_THREAD_SANITIZER_
   return (uintptr_t)p > (shared ? __atomic_load_n(&bins->gate, __ATOMIC_RELAXED) : 0);
+#else
+  return (uintptr_t)p > (shared ? bins->gate : 0);
+#endif
 }
 
 TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void **block) {
