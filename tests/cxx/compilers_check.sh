@@ -1,0 +1,31 @@
+#!/bin/bash
+# The C++ header with each compiler and standard. Bazel runs the test with g++ and C++17.
+set -euo pipefail
+# shellcheck source=tests/packaging/installed.sh
+source "$(dirname "$0")/../packaging/installed.sh"
+need_packages clang
+
+here=$TIERALLOC_ROOT/tests/cxx
+compile+=(-Wpedantic)
+
+passes_the_test() {
+  "$@" "${compile[@]}" "$here/allocator_test.cc" "${shared[@]}" -ltieralloc -o allocator_test
+  ./allocator_test
+}
+
+# The fast path is inline if the code reads the bins, and folded if it needs no table of classes.
+one_element_folds() {
+  "$@" "${compile[@]}" -std=c++17 -O2 -c "$here/one_node.cc"
+  nm -C one_node.o >symbols
+  grep -q tier_thread_bins symbols
+  grep -q tier_single_static_bins symbols
+  fails_with '^$' grep -E 'tier_class_table|_instance|bad_array_new_length' symbols
+}
+
+verify passes_the_test g++ -std=c++20
+verify passes_the_test clang++ -std=c++17
+verify passes_the_test clang++ -std=c++20
+verify one_element_folds g++
+verify one_element_folds clang++
+verify one_element_folds g++ -fno-exceptions -fno-rtti
+report_tally

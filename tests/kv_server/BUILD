@@ -1,0 +1,9 @@
+sh_test(
+    name = "kv_server_test",
+    size = "small",
+    srcs = ["kv_server_test.py"],
+    data = [
+        "//docs/examples:kv_server",
+        "//docs/examples:kv_server_malloc",
+    ],
+)

@@ -1,0 +1,15 @@
+cmake_minimum_required(VERSION 3.13)
+project(consumer C)
+
+find_package(tieralloc 999 QUIET)
+if(tieralloc_FOUND)
+  message(FATAL_ERROR "a request for a later version was served")
+endif()
+find_package(tieralloc ${VERSION} REQUIRED)
+
+foreach(target tieralloc tieralloc_static malloc malloc_static)
+  foreach(program threaded unaware)
+    add_executable(${program}_${target} ${program}.c)
+    target_link_libraries(${program}_${target} PRIVATE tieralloc::${target})
+  endforeach()
+endforeach()
