@@ -48,6 +48,6 @@ need_packages() {
 # Runs Bazel in the root of the checkout, with any start-up flags from BAZEL_STARTUP_FLAGS.
 run_bazel() {
   local startup_flags
-  read -ra startup_flags <<<"${BAZEL_STARTUP_FLAGS:-${TIERALLOC_BAZEL_FLAGS:-}}"
+  read -ra startup_flags <<<"${BAZEL_STARTUP_FLAGS:-}"
   (cd "$TIERALLOC_ROOT" && bazel "${startup_flags[@]}" "$@")
 }
