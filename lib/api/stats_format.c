@@ -40,7 +40,7 @@ static const figure figures[] = {
 };
 
 #define EACH_FIGURE(f) \
-  for (const figure *f = figures; (f) != figures + sizeof figures / sizeof *(f); (f)++)
+  for (const figure *(f) = figures; (f) != figures + sizeof figures / sizeof *(f); (f)++)
 
 static uint64_t read_at(const void *base, size_t offset) {
   uint64_t value;
@@ -59,7 +59,7 @@ static const tier_class_stats *next_class(const tier_stats *stats, size_t *i) {
 
 #define EACH_CLASS(class, stats) \
   for (size_t next_ = 0; !next_; next_ = 1) \
-    for (const tier_class_stats *class; ((class) = next_class(stats, &next_));)
+    for (const tier_class_stats *(class); ((class) = next_class(stats, &next_));)
 
 typedef struct writer {
   char *buffer;

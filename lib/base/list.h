@@ -43,7 +43,7 @@ static inline void tier_list_remove(tier_list *list, tier_node *node) {
 
 /* The body may remove `node`, and no other. */
 #define TIER_EACH(node, list) \
-  for (tier_node *node = (list)->first, *node##_next; (node) && (node##_next = (node)->next, 1); \
-       (node) = node##_next)
+  for (tier_node * (node) = (list)->first, *node##_next; \
+       (node) && (node##_next = (node)->next, 1); (node) = node##_next)
 
 #endif

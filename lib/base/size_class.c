@@ -2,8 +2,8 @@
 
 #include "lib/base/message.h"
 
-#define EIGHTHS_1(i) TIER_CLASS_OF_((size_t)(i)*8)
-#define EIGHTHS_4(i) EIGHTHS_1(i), EIGHTHS_1((i) + 1), EIGHTHS_1((i) + 2), EIGHTHS_1((i) + 3)
+/* The classes of sizes 0 to 128. Size 0 counts as a multiple of 16. */
+#define LINEAR 2, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16
 /* The eight classes from `first`, each `width` eighths wide, from eighth `8 * width + 1`. */
 #define STEP(first, width, i) [(8 + (i)) * (width) + 1 ...(9 + (i)) * (width)] = ((first) + (i))
 #define DOUBLING(first, width) \
@@ -11,9 +11,8 @@
       STEP(first, width, 4), STEP(first, width, 5), STEP(first, width, 6), STEP(first, width, 7)
 
 const uint8_t TIER_LAYOUT_(tier_class_table)[TIER_SMALL_MAX_ / 8 + 1] = {
-    EIGHTHS_1(0),     EIGHTHS_4(1),      EIGHTHS_4(5),     EIGHTHS_4(9),     EIGHTHS_4(13),
-    DOUBLING(17, 2),  DOUBLING(25, 4),   DOUBLING(33, 8),  DOUBLING(41, 16), DOUBLING(49, 32),
-    DOUBLING(57, 64), DOUBLING(65, 128), DOUBLING(73, 256)};
+    LINEAR,           DOUBLING(17, 2),  DOUBLING(25, 4),   DOUBLING(33, 8),  DOUBLING(41, 16),
+    DOUBLING(49, 32), DOUBLING(57, 64), DOUBLING(65, 128), DOUBLING(73, 256)};
 
 _Static_assert(TIER_CLASS_OF_(TIER_LINEAR_MAX_) == TIER_CLASSIC_CLASSES - 1, "classic classes");
 _Static_assert(TIER_CLASS_OF_(TIER_SMALL_MAX_) == TIER_SMALL_CLASSES - 1, "small classes");

@@ -39,7 +39,6 @@ static void sweep(tier_core *core, bool now) {
 
 void tier_upkeep_trim(tier_core *core, tier_cache *own) {
   tier_lock_take(&core->level.lock);
-
   collect(core, own);
   if (core->policy.classic) tier_classic_trim(&core->classic);
   if (tier_core_is_tuned(core)) {

@@ -22,8 +22,7 @@ bool tier_replaces_malloc = true; /* lib/base/os.c says why */
 PROTECT(TIER_LAYOUT_(tier_thread_bins));
 PROTECT(TIER_LAYOUT_(tier_thread_table));
 
-/* The reference makes a static link take our mallinfo and the rest, never glibc's with its malloc.
- */
+/* Makes a static link take our mallinfo and the rest. glibc's would bring its malloc along. */
 __attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
 
 void *tier_malloc_slow(size_t n) {

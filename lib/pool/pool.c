@@ -110,7 +110,7 @@ void tier_pool_put(tier_pool *pool, size_t k, void *list) {
                  tier_class_size(k), name);
     }
     tier_pool_shard *shard = pool->shards[run->shard];
-    if (shard != locked) {
+    if (!locked || shard != locked) {
       if (locked) tier_lock_drop(&locked->lock);
       lock_class(shard, k);
       locked = shard;

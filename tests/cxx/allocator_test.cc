@@ -3,6 +3,7 @@
 #include <tieralloc/allocator.hpp>
 
 #include <cstdint>
+#include <cstdio>
 #include <deque>
 #include <forward_list>
 #include <list>
@@ -209,7 +210,7 @@ void ConstructionIsApartFromAllocation() {
 
 }  // namespace
 
-int main() {
+int main() try {
   IsAnAllocator(tier::allocator<long>(), tier_default_heap());
   IsAnAllocator(tier::single_client_allocator<long>(), tier_single_heap());
   IsAnAllocator(tier::declared_allocator<long, sgi_instance>(), sgi_heap());
@@ -229,4 +230,7 @@ int main() {
   ALimitThrowsAndRecovers();
   AResourceIsItsHeap();
   ConstructionIsApartFromAllocation();
+} catch (const std::exception &error) {
+  std::fprintf(stderr, "unexpected exception: %s\n", error.what());
+  return 1;
 }

@@ -5,7 +5,7 @@ load("@rules_cc//cc:defs.bzl", "cc_test")
     name = name + "_test",
     size = "small",
     srcs = [source],
-    copts = ["-fno-builtin"],
+    copts = ["-fno-builtin"] + copts,
     linkopts = linkopts,
     linkstatic = True,
     local_defines = ["_GNU_SOURCE"],
@@ -15,7 +15,7 @@ load("@rules_cc//cc:defs.bzl", "cc_test")
         "//:tieralloc",
         "//tests/support:basics",
     ],
-) for name, source, linkopts in [
-    ("contract", "contract.c", []),
-    ("operators", "operators.cc", ["-lstdc++"]),
+) for name, source, copts, linkopts in [
+    ("contract", "contract.c", [], []),
+    ("operators", "operators.cc", ["-fsized-deallocation"], ["-lstdc++"]),
 ]]

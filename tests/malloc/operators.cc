@@ -22,24 +22,24 @@ struct Pair {
 
 #define PAIR(make, drop, aligned, throws) \
   Pair { \
-    [](size_t n, [[maybe_unused]] align_val_t a) { return operator make; }, \
-        [](void *p, [[maybe_unused]] size_t n, [[maybe_unused]] align_val_t a) { operator drop; }, \
+    [](size_t n, [[maybe_unused]] align_val_t a) { return (make); }, \
+        [](void *p, [[maybe_unused]] size_t n, [[maybe_unused]] align_val_t a) { (drop); }, \
         aligned, throws \
   }
 
 const Pair kPairs[] = {
-    PAIR(new (n), delete (p), false, true),
-    PAIR(new (n), delete (p, n), false, true),
-    PAIR(new (n, nothrow), delete (p, nothrow), false, false),
-    PAIR(new[](n), delete[](p), false, true),
-    PAIR(new[](n), delete[](p, n), false, true),
-    PAIR(new[](n, nothrow), delete[](p, nothrow), false, false),
-    PAIR(new (n, a), delete (p, a), true, true),
-    PAIR(new (n, a), delete (p, n, a), true, true),
-    PAIR(new (n, a, nothrow), delete (p, a, nothrow), true, false),
-    PAIR(new[](n, a), delete[](p, a), true, true),
-    PAIR(new[](n, a), delete[](p, n, a), true, true),
-    PAIR(new[](n, a, nothrow), delete[](p, a, nothrow), true, false),
+    PAIR(operator new(n), operator delete(p), false, true),
+    PAIR(operator new(n), operator delete(p, n), false, true),
+    PAIR(operator new(n, nothrow), operator delete(p, nothrow), false, false),
+    PAIR(operator new[](n), operator delete[](p), false, true),
+    PAIR(operator new[](n), operator delete[](p, n), false, true),
+    PAIR(operator new[](n, nothrow), operator delete[](p, nothrow), false, false),
+    PAIR(operator new(n, a), operator delete(p, a), true, true),
+    PAIR(operator new(n, a), operator delete(p, n, a), true, true),
+    PAIR(operator new(n, a, nothrow), operator delete(p, a, nothrow), true, false),
+    PAIR(operator new[](n, a), operator delete[](p, a), true, true),
+    PAIR(operator new[](n, a), operator delete[](p, n, a), true, true),
+    PAIR(operator new[](n, a, nothrow), operator delete[](p, a, nothrow), true, false),
 };
 
 // A block freed into the wrong class would come back too small, misaligned, or over a neighbour.

@@ -20,7 +20,7 @@ TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_class_table)[TIER_SMALL_M
 #define TIER_LOG2_(x) (63 - __builtin_clzll(x))
 #define TIER_GEOMETRIC_CLASS_(m) ((size_t)(8 * TIER_LOG2_(m) - 47) + ((m) >> (TIER_LOG2_(m) - 3)))
 
-/* A constant expression, so that it can fill the table. Size 0 counts as a multiple of 16. */
+/* A constant expression. Size 0 counts as a multiple of 16. */
 #define TIER_CLASS_OF_(n) \
   ((n) > TIER_LINEAR_MAX_ ? TIER_GEOMETRIC_CLASS_(((n)-1) | 8) : (n) == 0 ? 2 : ((n) + 7) / 8)
 
