@@ -228,8 +228,8 @@ TIER_INLINE_ size_t tier_stats_format(const tier_stats *stats, size_t count, tie
 /* Changes a process-wide setting, as the variable TIERALLOC_<NAME> does at start-up.
  *
  *   decay              4s    how long memory lies unused before it goes back; or "off"
- *   cache_cap          4M    most bytes in one thread's cache of a heap
- *   total_cache_cap    32M   most bytes in all the caches of a heap
+ *   cache_cap          16M   most bytes in one thread's cache of a heap
+ *   total_cache_cap    64M   most bytes in all the caches of a heap
  *   huge_pages         on    ask for transparent huge pages once a heap is big
  *   background_thread  off   decay thread-safe heaps that reach no slow path
  *   stats_at_exit      off   print statistics on stderr at exit

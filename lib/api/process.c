@@ -18,6 +18,7 @@
 /* Weak, so that a fully static program, which has no modules, links no loader. */
 #pragma weak dladdr1
 #pragma weak dlopen
+#pragma weak _DYNAMIC
 
 const char *tier_version(void) { return TIER_VERSION; }
 
@@ -39,11 +40,13 @@ int64_t tier_setting(const char *name) {
   return -1;
 }
 
-static bool can_be_unloaded(const struct link_map *module) {
-  for (const ElfW(Dyn) *entry = module->l_ld; entry && entry->d_tag != DT_NULL; entry++) {
+/* Only a program has DT_DEBUG. */
+static bool can_be_unloaded(const ElfW(Dyn) * entry) {
+  for (; entry && entry->d_tag != DT_NULL; entry++) {
+    if (entry->d_tag == DT_DEBUG) return false;
     if (entry->d_tag == DT_FLAGS_1 && (entry->d_un.d_val & DF_1_NODELETE)) return false;
   }
-  return module->l_name[0] != '\0'; /* the program itself has no name */
+  return entry != NULL;
 }
 
 /* A thread can be on its way into our key's destructor at any moment, so no clean-up at unloading
@@ -52,7 +55,7 @@ void TIER_LAYOUT_(tier_pin_module)(const void *address) {
   Dl_info info;
   struct link_map *module = NULL;
   if (!dladdr1 || !dlopen || !dladdr1(address, &info, (void **)&module, RTLD_DL_LINKMAP)) return;
-  if (module && can_be_unloaded(module)) {
+  if (module && module->l_name[0] != '\0' && can_be_unloaded(module->l_ld)) {
     dlopen(module->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
   }
 }
@@ -66,7 +69,7 @@ __attribute__((constructor(101))) static void start_up(void) {
     tier_say("cannot register fork handlers; a child of a threaded process must not allocate");
   }
   if (__libc_single_threaded) tier_os_prepare_fence();
-  TIER_LAYOUT_(tier_pin_module)(&tier_registry_lock);
+  if (can_be_unloaded(_DYNAMIC)) TIER_LAYOUT_(tier_pin_module)(&tier_registry_lock);
   if (tier_settings_get(TIER_BACKGROUND_THREAD)) tier_background_update();
   errno = saved;
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <linux/membarrier.h>
+#include <pthread.h>
 #include <sched.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -108,9 +109,11 @@ bool tier_os_fence_threads(void) {
   return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
 }
 
+/* The kernel's name for a thread's CPU clock is its id, inverted, above three bits of flags. glibc
+ * works that out from the id that it has stored, with no system call. */
 pid_t tier_os_thread_id(void) {
-  KEEP_ERRNO;
-  return (pid_t)syscall(SYS_gettid);
+  clockid_t clock;
+  return pthread_getcpuclockid(pthread_self(), &clock) == 0 ? ~clock >> 3 : -1;
 }
 
 bool tier_os_thread_is_gone(pid_t process, pid_t id) {

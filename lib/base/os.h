@@ -39,6 +39,8 @@ bool tier_os_fence_threads(void);
 /* Optional. Without it the first fence in a threaded process takes some milliseconds. */
 void tier_os_prepare_fence(void);
 
+/* The id of the thread whose thread-locals the caller uses, which in a vfork child is not its own;
+ * or -1. */
 pid_t tier_os_thread_id(void);
 
 /* True only if thread `id` of process `process` has certainly ended. */

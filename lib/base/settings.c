@@ -59,8 +59,8 @@ static const struct {
 
 int64_t tier_setting_values[TIER_SETTING_COUNT] = {
     [TIER_DECAY] = 4000, /* memory is back within about three periods */
-    [TIER_CACHE_CAP] = 4 * TIER_MIB,
-    [TIER_TOTAL_CACHE_CAP] = 32 * TIER_MIB,
+    [TIER_CACHE_CAP] = 16 * TIER_MIB,
+    [TIER_TOTAL_CACHE_CAP] = 64 * TIER_MIB,
     [TIER_HUGE_PAGES] = 1,
     [TIER_SANITIZER_HOOKS] = 1,
 };

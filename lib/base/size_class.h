@@ -19,8 +19,10 @@ enum {
   TIER_MEDIUM_MAX = 512 * 1024
 };
 
+static inline size_t tier_class_of_key(size_t key) { return key / TIER_KEY_(1); }
+
 static inline size_t tier_class_of(size_t n) {
-  if (n <= TIER_SMALL_MAX_) return tier_small_class_(n);
+  if (n <= TIER_SMALL_MAX_) return tier_class_of_key(tier_small_key_(n));
   return n <= TIER_MEDIUM_MAX ? TIER_GEOMETRIC_CLASS_(n - 1) : 0;
 }
 

@@ -12,7 +12,10 @@ enum {
   BIG_BATCH_BYTES = 256 * 1024,
   /* A thread's first frees of a class that it has never allocated go home, not into its cache.
    * Reusing them would make it share cache lines with the thread that owns their neighbours. */
-  STRAYS_SENT_HOME = 4
+  STRAYS_SENT_HOME = 4,
+  /* Room beyond this is for classes that both run dry and overflow. A thread that only allocates,
+   * or only frees, would gain little from it and hold it all. */
+  ONE_WAY_BYTES = 4 * 1024 * 1024
 };
 
 static const tier_batch no_batch = {NULL, 0};
@@ -54,7 +57,7 @@ void *tier_cache_take(tier_cache *cache, size_t k) {
     set_loaded(cache, k, swap_spare(lane, no_batch), with_slack(lane->batch));
   }
   void *block;
-  return tier_pop_class_(cache->bins, false, k, &block) ? block : NULL;
+  return tier_pop_key_(cache->bins, false, TIER_KEY_(k), &block) ? block : NULL;
 }
 
 tier_batch tier_cache_load(tier_cache *cache, size_t k, tier_batch batch) {
@@ -77,18 +80,20 @@ tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block) {
     if (!stray) tier_cache_grow(cache, k, 0);
   }
   if (cache->bins->bin[k].room <= 0 && lane->batch > 0) {
-    /* The oldest `batch` blocks become the spare list, and any slack stays loaded. */
+    /* Any slack stays loaded, and the rest becomes the spare list. If there is one already, the
+     * newer batch leaves: it is still in the CPU's cache, so sorting it is cheap. */
     tier_batch newer = loaded(cache, k);
-    tier_batch older = newer;
+    tier_batch full = newer;
     if (newer.count > lane->batch) {
-      older = tier_batch_split(&newer, newer.count - lane->batch);
+      full = tier_batch_split(&newer, newer.count - lane->batch);
     } else {
       newer = no_batch;
     }
-    leaving = swap_spare(lane, older);
+    leaving = lane->spare ? full : swap_spare(lane, full);
+    lane->overflowed |= leaving.head != NULL;
     set_loaded(cache, k, newer, lane->batch);
   }
-  if (tier_push_class_(cache->bins, false, k, block)) return leaving;
+  if (tier_push_key_(cache->bins, false, TIER_KEY_(k), block)) return leaving;
   /* The class is not cached; or its batch is 1 and its slack was in use, so nothing else leaves. */
   tier_block_link(block, NULL);
   return (tier_batch){block, 1};
@@ -120,9 +125,10 @@ bool tier_cache_grow(tier_cache *cache, size_t k, size_t at_least) {
   /* Part of the share is kept for small classes, and part of that for their first batches. */
   size_t quarters = k >= TIER_SMALL_CLASSES ? 2 : batch > first_batch(size) ? 3 : 4;
   size_t granted = cache->granted + 2 * (batch - lane->batch) * size;
-  if (granted > tier_budget_share(cache->budget) / 4 * quarters || !set_granted(cache, granted)) {
-    return false;
-  }
+  size_t share = tier_budget_share(cache->budget);
+  bool one_way = !lane->overflowed || lane->refills == 0;
+  if (one_way && batch * size > FULL_BATCH_BYTES) share = tier_min(share / 2, ONE_WAY_BYTES);
+  if (granted > share / 4 * quarters || !set_granted(cache, granted)) return false;
   lane->batch = (uint16_t)batch;
   set_loaded(cache, k, loaded(cache, k), tier_max(batch, lane->capacity));
   return true;

@@ -15,10 +15,11 @@
 typedef struct tier_lane {
   void *spare;
   uint16_t spare_count;
-  uint16_t batch;    /* 0: the class is not cached */
-  uint16_t capacity; /* of the loaded list */
-  uint8_t strays;    /* frees that came before any allocation */
-  bool used;         /* a slow path came here since the last decay */
+  uint16_t batch;      /* 0: the class is not cached */
+  uint16_t capacity;   /* of the loaded list */
+  uint8_t strays : 6;  /* frees that came before any allocation */
+  bool overflowed : 1; /* a batch has left for want of room */
+  bool used : 1;       /* a slow path came here since the last decay */
   uint64_t refills;
 } tier_lane;
 

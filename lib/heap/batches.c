@@ -1,6 +1,7 @@
 #include "lib/heap/batches.h"
 
 #include "lib/base/message.h"
+#include "lib/base/os.h"
 #include "lib/pool/span.h"
 
 /* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
@@ -16,10 +17,12 @@
 #define HOARD_BYTES (2 * TIER_MIB)
 
 enum {
-  ORDER_SAMPLE = 8,       /* links examined to judge a batch's order */
+  SHORTEST_SAMPLE = 8,
+  LONGEST_SAMPLE = 32,    /* links examined to judge a batch's order */
   NEAR_BYTES = 2048,      /* a link no longer than this is a good one */
   ORDER_IS_MOOT = 1024,   /* blocks this big are worth a cache miss each anyway */
   LEAST_KEPT_BYTES = 256, /* a smaller batch would not be worth a refill */
+  RECENT_MS = 100,        /* for a scavenge */
   NEIGHBOURS = 8          /* shards that are asked for blocks before the heap grows */
 };
 
@@ -38,26 +41,43 @@ static tier_batch take_kept(tier_core *core, size_t shard, size_t k) {
   return core->shared ? tier_depot_take(core->depots[shard], k) : tier_shelf_take(&core->shelf, k);
 }
 
-static bool is_well_ordered(tier_batch batch) {
-  size_t near = 0;
-  void *block = batch.head;
-  for (size_t i = 0; i < ORDER_SAMPLE && block; i++) {
-    void *next = tier_block_next(block);
-    near += (uintptr_t)next - (uintptr_t)block + NEAR_BYTES <= 2 * (size_t)NEAR_BYTES;
-    block = next;
-  }
-  return 2 * near > ORDER_SAMPLE;
+typedef enum order { DENSE, NEARBY, SCATTERED } order;
+
+static bool is_within(uintptr_t a, uintptr_t b, size_t distance) {
+  return a - b + distance <= 2 * distance;
 }
 
-static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier_batch batch) {
+/* Judges a batch by its first blocks. They are dense if they come close to filling a range. */
+static order order_of(tier_batch batch, size_t size) {
+  uintptr_t sample[LONGEST_SAMPLE] = {0};
+  size_t count = 0;
+  size_t wanted = tier_clamp(batch.count / 8, SHORTEST_SAMPLE, LONGEST_SAMPLE);
+  for (void *block = batch.head; block && count < wanted; block = tier_block_next(block)) {
+    sample[count++] = (uintptr_t)block;
+  }
+  size_t dense = 0;
+  size_t nearby = 0;
+  for (size_t i = 0; i < count; i++) {
+    dense += is_within(sample[i], sample[count / 2], count * size * 3 / 8);
+    nearby += i > 0 && is_within(sample[i], sample[i - 1], NEAR_BYTES);
+  }
+  return 16 * dense > 11 * count ? DENSE : 2 * nearby > count ? NEARBY : SCATTERED;
+}
+
+/* `at_home`: the caller is on this shard, so dissolving would contend with nobody. */
+static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier_batch batch,
+                             bool at_home) {
   size_t size = tier_class_size(k);
   if (batch.count * size < LEAST_KEPT_BYTES) return false;
-  if (tier_batches_kept(core, shard, k) * size < SHALLOW_BYTES) return true;
+  bool shallow = tier_batches_kept(core, shard, k) * size < SHALLOW_BYTES;
+  if (core->policy.classic || (shallow && !at_home)) return shallow;
   size_t bytes = kept_bytes(core, shard);
-  if (core->policy.classic || bytes >= DEEP_BYTES || bytes * core->shard_limit >= DEEP_HEAP_BYTES) {
+  if (!shallow && (bytes >= DEEP_BYTES || bytes * core->shard_limit >= DEEP_HEAP_BYTES)) {
     return false;
   }
-  return size >= ORDER_IS_MOOT || is_well_ordered(batch);
+  if (size >= ORDER_IS_MOOT) return true;
+  order order = order_of(batch, size);
+  return order == DENSE || (order == SCATTERED && shallow);
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
@@ -68,13 +88,16 @@ static size_t home_of(tier_core *core, size_t k, void *block) {
   return run->shard;
 }
 
-void tier_batches_keep(void *context, size_t k, tier_batch batch) {
-  tier_core *core = context;
+void tier_batches_pass_on(tier_core *core, size_t own, size_t k, tier_batch batch) {
   size_t home = home_of(core, k, batch.head);
-  bool kept = is_worth_keeping(core, home, k, batch) &&
+  bool kept = is_worth_keeping(core, home, k, batch, home == own) &&
               (core->shared ? tier_depot_put(core->depots[home], core->arena, k, batch)
                             : tier_shelf_put(&core->shelf, core->arena, k, batch));
   if (!kept) tier_batches_dissolve(core, k, batch);
+}
+
+void tier_batches_keep(void *core, size_t k, tier_batch batch) {
+  tier_batches_pass_on(core, TIER_MAX_SHARDS, k, batch);
 }
 
 void tier_batches_dissolve(void *context, size_t k, tier_batch batch) {
@@ -153,8 +176,14 @@ static bool may_grow(tier_core *core, tier_effort effort) {
   size_t stranded = stranded_bytes(core);
   size_t before = TIER_PEEK(core->stranded);
   if (effort != TIER_USUAL || stranded < before) TIER_POKE(core->stranded, stranded);
-  return effort != TIER_USUAL ||
-         stranded < before + tier_max(HOARD_BYTES, TIER_PEEK(core->level.held) / 16);
+  if (effort != TIER_USUAL) {
+    TIER_POKE(core->last_scavenge, tier_os_milliseconds());
+    return true;
+  }
+  /* A small, busy heap swings by this much all the time, and should rather grow a little. */
+  bool recent = tier_os_milliseconds() - TIER_PEEK(core->last_scavenge) < RECENT_MS;
+  size_t much = recent ? 4 * HOARD_BYTES : HOARD_BYTES;
+  return stranded < before + tier_max(much, TIER_PEEK(core->level.held) / 16);
 }
 
 /* Pages that are backed already, with kept batches dissolved to find them if need be. */

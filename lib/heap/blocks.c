@@ -48,16 +48,16 @@ static tier_run *own_run_of(tier_core *core, const void *p, size_t size) {
 }
 
 static void *alloc_cached(tier_core *core, size_t k, tier_effort effort) {
-  tier_cache *cache = tier_threads_cache(core);
+  tier_cache *cache = tier_threads_cache(core, NULL);
   void *p;
-  if (cache && tier_pop_class_(cache->bins, true, k, &p)) return p;
+  if (cache && tier_pop_key_(cache->bins, true, TIER_KEY_(k), &p)) return p;
   tier_upkeep_poll(core, cache);
   return tier_exchange_alloc(core, cache, k, effort);
 }
 
 void tier_blocks_free_class(tier_core *core, size_t k, void *p) {
-  tier_cache *cache = tier_threads_cache(core);
-  if (cache && tier_push_class_(cache->bins, true, k, p)) return;
+  tier_cache *cache = tier_threads_cache(core, p);
+  if (cache && tier_push_key_(cache->bins, true, TIER_KEY_(k), p)) return;
   tier_upkeep_poll(core, cache);
   tier_exchange_free(core, cache, k, p);
 }

@@ -33,12 +33,19 @@ static bool add_shard(tier_core *core) {
   return true;
 }
 
-static size_t quietest_shard(tier_core *core) {
+/* A thread whose first call frees a block has probably taken over from that block's thread. In the
+ * same shard it keeps to the same spans, and shares no cache line with others. */
+static size_t choose_shard(tier_core *core, const void *freed) {
   size_t best = 0;
   for (size_t i = 1; i < core->shard_count; i++) {
     if (core->shard_users[i] < core->shard_users[best]) best = i;
   }
   bool fresh = core->shard_users[best] > 0 && core->shard_count < core->shard_limit;
+  const tier_run *run =
+      freed && tier_core_is_tuned(core) ? tier_page_map_find(&core->pages.map, freed) : NULL;
+  if (run && core->shard_users[run->shard] <= (fresh ? 0 : core->shard_users[best]) + 1) {
+    return run->shard;
+  }
   /* A fork handler that allocates must not add a lock which the fork does not hold. */
   return fresh && !core->caches_lock.held_for_fork && add_shard(core) ? core->shard_count - 1
                                                                       : best;
@@ -58,15 +65,15 @@ static tier_cache *new_cache(tier_core *core, tier_bins_ *shown) {
   return cache;
 }
 
-static void list_cache(tier_core *core, tier_cache *cache) {
-  cache->shard = quietest_shard(core);
+static void list_cache(tier_core *core, tier_cache *cache, size_t shard) {
+  cache->shard = shard;
   cache->epoch = TIER_PEEK(core->epoch);
   core->shard_users[cache->shard]++;
   tier_list_push_back(&core->caches, &cache->node);
   TIER_POKE(core->budget.caches, core->budget.caches + 1);
 }
 
-tier_cache *tier_core_add_cache(tier_core *core) {
+tier_cache *tier_core_add_cache(tier_core *core, const void *freed) {
   tier_lock_take(&core->caches_lock);
   tier_cache *cache = (tier_cache *)core->unused_caches.first;
   if (cache) {
@@ -74,7 +81,7 @@ tier_cache *tier_core_add_cache(tier_core *core) {
   } else {
     cache = new_cache(core, NULL);
   }
-  if (cache) list_cache(core, cache);
+  if (cache) list_cache(core, cache, choose_shard(core, freed));
   tier_lock_drop(&core->caches_lock);
   return cache;
 }
@@ -115,7 +122,7 @@ static bool join_layers(tier_core *core, tier_bins_ *bins) {
   if (!add_shard(core)) return false;
   if (core->shared) return true;
   core->own = new_cache(core, bins);
-  if (core->own) list_cache(core, core->own);
+  if (core->own) list_cache(core, core->own, 0);
   return core->own != NULL;
 }
 

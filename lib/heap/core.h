@@ -28,7 +28,8 @@ typedef struct tier_core {
 
   _Alignas(TIER_CACHE_LINE) tier_level_one level;
   tier_direct direct;
-  size_t stranded; /* a hint: the least that was free inside spans since the last scavenge */
+  size_t stranded;       /* a hint: the least that was free inside spans since the last scavenge */
+  int64_t last_scavenge; /* a hint too, in milliseconds */
 
   /* `caches` changes only with the registry's lock held as well, so either is enough to read it. */
   _Alignas(TIER_CACHE_LINE) tier_lock caches_lock;
@@ -68,7 +69,7 @@ static inline size_t tier_core_shards(const tier_core *core) {
 
 /* An empty cache on the shard with the fewest, or NULL. Needs the registry's lock if the heap is
  * thread-safe, as does the next. */
-tier_cache *tier_core_add_cache(tier_core *core);
+tier_cache *tier_core_add_cache(tier_core *core, const void *freed);
 
 /* The caller holds `caches_lock`, and has emptied the cache. */
 void tier_core_remove_cache(tier_core *core, tier_cache *cache);

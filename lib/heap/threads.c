@@ -102,8 +102,7 @@ static thread *add_thread(void) {
       unused ? TIER_CONTAINER(unused, thread, node) : tier_arena_alloc(&records, sizeof *self);
   if (!self) return NULL;
   if (!process) process = getpid();
-  /* A vfork child runs on its parent thread's thread-locals, but has an id of its own. */
-  self->id = getpid() == process ? tier_os_thread_id() : -1;
+  self->id = tier_os_thread_id();
   self->table = (tier_table_){FIRST_SLOTS, self->first_slots};
   for (size_t slot = 0; slot < FIRST_SLOTS; slot++) self->first_slots[slot] = CLOSED;
   tier_list_push_back(&threads, &self->node);
@@ -124,12 +123,13 @@ static bool reach_slot(thread *self, size_t slot) {
   return true;
 }
 
-tier_cache *tier_threads_add_cache(tier_core *core) {
+tier_cache *tier_threads_add_cache(tier_core *core, const void *freed) {
   if (OWN_TABLE == &exited) return NULL;
   bool is_new = OWN_TABLE == &newborn;
   tier_lock_take(&tier_registry_lock);
   thread *self = is_new ? add_thread() : (thread *)OWN_TABLE;
-  tier_cache *cache = self && reach_slot(self, core->slot) ? tier_core_add_cache(core) : NULL;
+  tier_cache *cache =
+      self && reach_slot(self, core->slot) ? tier_core_add_cache(core, freed) : NULL;
   if (cache) {
     cache->table = &self->table;
     self->table.bins[core->slot] = cache->shown;

@@ -11,13 +11,13 @@ static inline tier_cache *tier_threads_find_cache(const tier_core *core) {
   return core->slot < table->count ? table->bins[core->slot]->cache : NULL;
 }
 
-tier_cache *tier_threads_add_cache(tier_core *core);
+tier_cache *tier_threads_add_cache(tier_core *core, const void *freed);
 
 /* The same, made if need be. NULL once the thread is exiting, or if there is no memory: it then
  * does without. The caller holds none of this heap's locks. */
-static inline tier_cache *tier_threads_cache(tier_core *core) {
+static inline tier_cache *tier_threads_cache(tier_core *core, const void *freed) {
   tier_cache *cache = tier_threads_find_cache(core);
-  return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core);
+  return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core, freed);
 }
 
 /* Retires the caches of threads that ended without running our key's destructor. No lock held. */

@@ -37,6 +37,8 @@ REPLACEABLE __attribute__((aligned(64))) void operator delete(void *p) noexcept 
   tier_malloc_free(p);
 }
 
+static void own_delete(void *p) noexcept __attribute__((alias("_ZdlPv")));
+
 REPLACEABLE void operator delete(void *p, align_val_t) noexcept { tier_malloc_free(p); }
 
 REPLACEABLE void *operator new[](size_t n) { return operator new(n); }
@@ -55,7 +57,14 @@ REPLACEABLE void *operator new[](size_t n, align_val_t a, const nothrow_t &) noe
   return new_nothrow(n, static_cast<size_t>(a), true);
 }
 
-REPLACEABLE void operator delete(void *p, size_t) noexcept { operator delete(p); }
+// Compilers emit this form for nearly every delete, so it skips the jump if it can.
+REPLACEABLE __attribute__((aligned(64))) void operator delete(void *p, size_t) noexcept {
+  void (*in_use)(void *) noexcept = operator delete;
+  __asm__("" : "+r"(in_use));  // only the linker knows whether it was replaced
+  if (TIER_LIKELY_(in_use == own_delete)) return tier_malloc_free(p);
+  in_use(p);
+}
+
 REPLACEABLE void operator delete(void *p, const nothrow_t &) noexcept { operator delete(p); }
 REPLACEABLE void operator delete[](void *p) noexcept { operator delete(p); }
 REPLACEABLE void operator delete[](void *p, size_t) noexcept { operator delete[](p); }

@@ -15,12 +15,12 @@ static void open_window(tier_pages *pages, const void *first_block) {
   tier_lock_take(&pages->lock);
   if (!pages->window) {
     size_t count = tier_min(WINDOW_PAGES, tier_os_address_limit() / TIER_PAGE * 4);
-    window->classes = tier_os_map_sparse(count);
+    window->keys = tier_os_map_sparse(count);
     /* Linux maps downward. The window never has page 0, where NULL is. */
     uintptr_t page = (uintptr_t)first_block / TIER_PAGE;
     TIER_POKE(window->first_page, page - tier_min(count - count / 8, page - 1));
     /* Release: publishes the other two fields. */
-    if (window->classes) __atomic_store_n(&window->pages, count, __ATOMIC_RELEASE);
+    if (window->keys) __atomic_store_n(&window->pages, count, __ATOMIC_RELEASE);
     TIER_POKE(pages->window, window);
   }
   tier_lock_drop(&pages->lock);
@@ -33,7 +33,7 @@ static void enter_span(tier_pages *pages, const tier_run *span) {
   size_t count = __atomic_load_n(&window->pages, __ATOMIC_ACQUIRE); /* as in the fast path */
   size_t first = (uintptr_t)span->start / TIER_PAGE - window->first_page;
   for (size_t i = 0; i < span->pages; i++) {
-    if (first + i < count) TIER_POKE(window->classes[first + i], span->size_class);
+    if (first + i < count) TIER_POKE(window->keys[first + i], TIER_KEY_(span->size_class));
   }
 }
 

@@ -150,7 +150,7 @@ tier_run *tier_pages_reuse(tier_pages *pages, tier_page_request *request) {
 static void clear_window(const tier_class_window *window, const tier_run *span) {
   size_t first = (uintptr_t)span->start / TIER_PAGE - window->first_page;
   for (size_t i = 0; i < span->pages; i++) {
-    if (first + i < window->pages) TIER_POKE(window->classes[first + i], 0);
+    if (first + i < window->pages) TIER_POKE(window->keys[first + i], 0);
   }
 }
 

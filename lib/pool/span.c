@@ -70,19 +70,26 @@ size_t tier_span_put(tier_run *run, void **list, const char *heap_name) {
   size_t cursor = run->span.cursor;
   size_t count = 0;
   void *block = *list;
+  size_t offset = (uintptr_t)block - start;
+  if (offset >= extent) tier_fault("interior or foreign pointer", block, size, heap_name);
   do {
-    size_t offset = (uintptr_t)block - start;
+    /* Neighbours in a list tend to share a word, which stays in a register for all of them. */
     size_t index = offset * reciprocal >> 32;
-    uint64_t bit = (uint64_t)1 << index % 64;
-    if (offset >= extent || index * size != offset) {
-      tier_fault("interior or foreign pointer", block, size, heap_name);
-    }
-    if (bitmap[index / 64] & bit) tier_fault("double free", block, size, heap_name);
-    bitmap[index / 64] |= bit;
-    cursor = tier_min(cursor, index / 64);
-    count++;
-    block = tier_block_next(block);
-  } while ((uintptr_t)block - start < extent);
+    size_t word = index / 64;
+    uint64_t bits = bitmap[word];
+    do {
+      uint64_t bit = (uint64_t)1 << index % 64;
+      if (index * size != offset) tier_fault("interior or foreign pointer", block, size, heap_name);
+      if (bits & bit) tier_fault("double free", block, size, heap_name);
+      bits |= bit;
+      count++;
+      block = tier_block_next(block);
+      offset = (uintptr_t)block - start;
+      index = offset * reciprocal >> 32;
+    } while (offset < extent && index / 64 == word);
+    bitmap[word] = bits;
+    cursor = tier_min(cursor, word);
+  } while (offset < extent);
   run->span.cursor = (uint8_t)cursor;
   run->span.free += count;
   *list = block;

@@ -19,7 +19,7 @@ one_element_folds() {
   nm -C one_node.o >symbols
   grep -q tier_thread_bins symbols
   grep -q tier_single_static_bins symbols
-  fails_with '^$' grep -E 'tier_class_table|_instance|bad_array_new_length' symbols
+  fails_with '^$' grep -E 'tier_key_table|_instance|bad_array_new_length' symbols
 }
 
 verify passes_the_test g++ -std=c++20

@@ -35,7 +35,7 @@ void RunHeap(FuzzedDataProvider &input) {
   size_t limit = input.PickValueInArray<size_t>({0, 0, 0, 5000, 100 * KiB, MiB + 1, 8 * MiB});
   source.budget = input.PickValueInArray<size_t>({32 * MiB, 32 * MiB, 300 * KiB});
   source.failing_call = input.ConsumeIntegralInRange<size_t>(0, 15);
-  REQUIRE(tier_configure("cache_cap", input.PickValueInArray({"4M", "4M", "64K", "2K", "0"})));
+  REQUIRE(tier_configure("cache_cap", input.PickValueInArray({"16M", "4M", "64K", "2K", "0"})));
   REQUIRE(tier_configure("decay", input.PickValueInArray({"off", "off", "off", "0ms"})));
 
   tier_policy policy = MakePolicy(flags, own_source ? &source : nullptr, limit);

@@ -36,7 +36,7 @@ static void sink(void *context, size_t k, tier_batch batch) {
 /* Returns whether it took the slow path. */
 static bool put(size_t i) {
   in_cache[i] = true;
-  if (tier_push_class_(&bins, true, CLASS, memory[i])) return false;
+  if (tier_push_key_(&bins, true, TIER_KEY_(CLASS), memory[i])) return false;
   sink(NULL, CLASS, tier_cache_put(&cache, CLASS, memory[i]));
   return true;
 }
@@ -73,7 +73,7 @@ LAYER_TEST(Cache, HoveringAtTheEndOfABatchSettlesOnTheFastPath) {
   for (int round = 0; round < 100; round++) {
     void *blocks[4];
     for (size_t i = 0; i < 4; i++) {
-      if (tier_pop_class_(&bins, true, CLASS, &blocks[i])) continue;
+      if (tier_pop_key_(&bins, true, TIER_KEY_(CLASS), &blocks[i])) continue;
       blocks[i] = tier_cache_take(&cache, CLASS);
       slow_paths++;
     }
@@ -108,6 +108,6 @@ LAYER_TEST(Cache, ReclaimTakesAListOnlyIfNoCallIsPartWayThroughIt) {
   CHECK(left_after_reclaim(0, true) > 0);   /* a slow path */
   CHECK((left_after_reclaim(0, false) == 0) == tier_reclaim_fence());
   void *block;
-  CHECK(!tier_pop_class_(&bins, true, CLASS, &block));
-  CHECK(!tier_push_class_(&bins, true, CLASS, memory[BLOCKS - 1]));
+  CHECK(!tier_pop_key_(&bins, true, TIER_KEY_(CLASS), &block));
+  CHECK(!tier_push_key_(&bins, true, TIER_KEY_(CLASS), memory[BLOCKS - 1]));
 }

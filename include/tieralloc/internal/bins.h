@@ -59,8 +59,12 @@ TIER_ALWAYS_ bool tier_passes_gate_(const tier_bins_ *bins, const void *p, bool 
 #endif
 }
 
-TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void **block) {
-  tier_bin_ *bin = &bins->bin[k];
+TIER_ALWAYS_ tier_bin_ *tier_bin_at_(tier_bins_ *bins, size_t key) {
+  return (tier_bin_ *)(void *)((char *)bins->bin + key * (sizeof(tier_bin_) / TIER_KEY_(1)));
+}
+
+TIER_ALWAYS_ bool tier_pop_key_(tier_bins_ *bins, bool shared, size_t key, void **block) {
+  tier_bin_ *bin = tier_bin_at_(bins, key);
   if (shared) tier_add_room_(bin, 1);
   tier_keep_order_(shared);
   void *p = bin->head;
@@ -75,8 +79,8 @@ TIER_ALWAYS_ bool tier_pop_class_(tier_bins_ *bins, bool shared, size_t k, void 
   return true;
 }
 
-TIER_ALWAYS_ bool tier_push_class_(tier_bins_ *bins, bool shared, size_t k, void *p) {
-  tier_bin_ *bin = &bins->bin[k];
+TIER_ALWAYS_ bool tier_push_key_(tier_bins_ *bins, bool shared, size_t key, void *p) {
+  tier_bin_ *bin = tier_bin_at_(bins, key);
   if (TIER_UNLIKELY_(!shared && !p)) return false;
   if (TIER_LIKELY_(tier_add_room_(bin, -1) >= 0)) {
     tier_keep_order_(shared);
@@ -96,12 +100,11 @@ TIER_ALWAYS_ bool tier_push_class_(tier_bins_ *bins, bool shared, size_t k, void
 /* False sends the caller to the slow path, with nothing changed. */
 TIER_ALWAYS_ bool tier_pop_(tier_bins_ *bins, bool shared, size_t n, void **block) {
   return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
-         tier_pop_class_(bins, shared, tier_small_class_(n), block);
+         tier_pop_key_(bins, shared, tier_small_key_(n), block);
 }
 
 TIER_ALWAYS_ bool tier_push_(tier_bins_ *bins, bool shared, size_t n, void *p) {
-  return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
-         tier_push_class_(bins, shared, tier_small_class_(n), p);
+  return TIER_LIKELY_(n <= TIER_SMALL_MAX_) && tier_push_key_(bins, shared, tier_small_key_(n), p);
 }
 
 #endif

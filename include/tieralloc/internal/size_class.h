@@ -14,8 +14,12 @@ enum {
   TIER_PAGE_SIZE_ = 4096   /* the page heap's unit; every span starts on one */
 };
 
-/* The class of each size up to TIER_SMALL_MAX_, by eighths rounded up. */
-TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_class_table)[TIER_SMALL_MAX_ / 8 + 1];
+/* A class's key is twice its number. That is its bin's offset in words, which an addressing mode
+ * can scale with no shift. */
+#define TIER_KEY_(k) (2 * (k))
+
+/* The key of each size up to TIER_SMALL_MAX_, by eighths rounded up. */
+TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_key_table)[TIER_SMALL_MAX_ / 8 + 1];
 
 #define TIER_LOG2_(x) (63 - __builtin_clzll(x))
 #define TIER_GEOMETRIC_CLASS_(m) ((size_t)(8 * TIER_LOG2_(m) - 47) + ((m) >> (TIER_LOG2_(m) - 3)))
@@ -25,8 +29,9 @@ TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_class_table)[TIER_SMALL_M
   ((n) > TIER_LINEAR_MAX_ ? TIER_GEOMETRIC_CLASS_(((n)-1) | 8) : (n) == 0 ? 2 : ((n) + 7) / 8)
 
 /* For n <= TIER_SMALL_MAX_. The table costs mixed sizes no branch. */
-TIER_ALWAYS_ size_t tier_small_class_(size_t n) {
-  return __builtin_constant_p(n) ? TIER_CLASS_OF_(n) : TIER_LAYOUT_(tier_class_table)[(n + 7) / 8];
+TIER_ALWAYS_ size_t tier_small_key_(size_t n) {
+  return __builtin_constant_p(n) ? TIER_KEY_(TIER_CLASS_OF_(n))
+                                 : TIER_LAYOUT_(tier_key_table)[(n + 7) / 8];
 }
 
 /* The plain request whose tuned block is aligned to `alignment`, or SIZE_MAX if no small one is.
