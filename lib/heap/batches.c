@@ -169,17 +169,20 @@ static size_t stranded_bytes(const tier_core *core) {
   return bytes;
 }
 
+void tier_batches_note_scavenge(tier_core *core) {
+  if (!tier_core_is_tuned(core)) return;
+  TIER_POKE(core->stranded, stranded_bytes(core));
+  TIER_POKE(core->last_scavenge, tier_os_milliseconds());
+}
+
 /* After frees in random order, the few blocks in caches and the depot can keep every span of a
  * class from emptying. So when much has been stranded since those were last collected, the usual
  * effort declines to use new memory, and the caller scavenges first. */
 static bool may_grow(tier_core *core, tier_effort effort) {
+  if (effort != TIER_USUAL) return true;
   size_t stranded = stranded_bytes(core);
   size_t before = TIER_PEEK(core->stranded);
-  if (effort != TIER_USUAL || stranded < before) TIER_POKE(core->stranded, stranded);
-  if (effort != TIER_USUAL) {
-    TIER_POKE(core->last_scavenge, tier_os_milliseconds());
-    return true;
-  }
+  if (stranded < before) TIER_POKE(core->stranded, stranded);
   /* A small, busy heap swings by this much all the time, and should rather grow a little. */
   bool recent = tier_os_milliseconds() - TIER_PEEK(core->last_scavenge) < RECENT_MS;
   size_t much = recent ? 4 * HOARD_BYTES : HOARD_BYTES;

@@ -25,6 +25,9 @@ void tier_batches_dissolve(void *core, size_t k, tier_batch batch);
 /* Dissolves all that is kept. */
 void tier_batches_drain(tier_core *core);
 
+/* Caches and depot have just been emptied, so what is still free inside spans will stay there. */
+void tier_batches_note_scavenge(tier_core *core);
+
 /* The blocks of a class that a shard keeps in whole batches. */
 size_t tier_batches_kept(const tier_core *core, size_t shard, size_t k);
 

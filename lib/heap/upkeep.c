@@ -54,6 +54,7 @@ void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort) 
   tier_lock_take(&core->level.lock);
   if (effort == TIER_SCAVENGE) {
     collect(core, own);
+    tier_batches_note_scavenge(core);
   } else if (core->policy.classic) {
     tier_classic_trim(&core->classic);
   } else if (tier_core_is_tuned(core)) {
