@@ -140,9 +140,9 @@ WORKLOADS = [
     _micro("realloc", 256, "a block that is doubled once"),
     _instructions("thread-safe", "tier", 20, "tier_alloc and tier_free of a constant size"),
     _instructions("single-client", "single", 14, "the same on the single-client heap"),
-    _instructions("variable-size", "tier", 40, "tier_alloc and tier_free of a run-time size"),
-    _instructions("run-time-heap", "tier", 44, "tier_heap_alloc and tier_heap_free"),
-    _instructions("malloc", "malloc", 46, "malloc and free of the preloaded library"),
+    _instructions("variable-size", "tier", 34, "tier_alloc and tier_free of a run-time size"),
+    _instructions("run-time-heap", "tier", 41, "tier_heap_alloc and tier_heap_free"),
+    _instructions("malloc", "malloc", 38, "malloc and free of the preloaded library"),
 ]
 
 SETS = ("default", "wide", "small", "unrelated", "containers", "memory", "micro", "instructions")

@@ -29,7 +29,18 @@ void tier_stack_push(tier_stack *stack, tier_stack_entry *entry, size_t *retries
   while (!ck_stack_trypush_mpmc((ck_stack_t *)stack, (ck_stack_entry_t *)entry)) ++*retries;
 }
 
+/* ConcurrencyKit counts generations in a pointer, and adding 1 to a null one is undefined. Relaxed:
+ * an extra step of the generation can only make a pop retry. */
+static void leave_generation_zero(tier_stack *stack) {
+  uintptr_t zero = 0;
+  if (__atomic_load_n(&stack->generation, __ATOMIC_RELAXED) != 0) return;
+  __atomic_compare_exchange_n(&stack->generation, &zero, 1, false, __ATOMIC_RELAXED,
+                              __ATOMIC_RELAXED);
+}
+
 tier_stack_entry *tier_stack_pop(tier_stack *stack, size_t *retries) {
+  if (!ck_pr_load_ptr(&stack->head)) return NULL;
+  leave_generation_zero(stack);
   /* Each pop advances the generation, which is what defeats ABA. ck_stack_batch_pop_mpmc does not,
    * so the stack is only ever drained by popping. */
   ck_stack_entry_t *entry;

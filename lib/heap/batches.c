@@ -2,12 +2,13 @@
 
 #include "lib/base/message.h"
 #include "lib/base/os.h"
+#include "lib/heap/order.h"
 #include "lib/pool/span.h"
 
 /* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
  * Dissolving it costs a little for each block, and they come back in address order. So a shard
- * keeps a few batches of any kind, which are still in the CPU's caches, and beyond that only those
- * whose order is good already. */
+ * keeps many dense batches, and a few scattered ones, which are dear to sort. A loose batch is
+ * cheap to sort, and would get looser each time round. */
 #define SHALLOW_BYTES (256 * TIER_KIB)   /* a class */
 #define DEEP_BYTES (64 * TIER_MIB)       /* a shard */
 #define DEEP_HEAP_BYTES (512 * TIER_MIB) /* all shards */
@@ -17,12 +18,9 @@
 #define HOARD_BYTES (2 * TIER_MIB)
 
 enum {
-  SHORTEST_SAMPLE = 8,
-  LONGEST_SAMPLE = 32,    /* links examined to judge a batch's order */
-  NEAR_BYTES = 2048,      /* a link no longer than this is a good one */
   ORDER_IS_MOOT = 1024,   /* blocks this big are worth a cache miss each anyway */
   LEAST_KEPT_BYTES = 256, /* a smaller batch would not be worth a refill */
-  RECENT_MS = 100,        /* for a scavenge */
+  RECENT_MS = 100,        /* how long a scavenge counts as recent */
   NEIGHBOURS = 8          /* shards that are asked for blocks before the heap grows */
 };
 
@@ -41,30 +39,7 @@ static tier_batch take_kept(tier_core *core, size_t shard, size_t k) {
   return core->shared ? tier_depot_take(core->depots[shard], k) : tier_shelf_take(&core->shelf, k);
 }
 
-typedef enum order { DENSE, NEARBY, SCATTERED } order;
-
-static bool is_within(uintptr_t a, uintptr_t b, size_t distance) {
-  return a - b + distance <= 2 * distance;
-}
-
-/* Judges a batch by its first blocks. They are dense if they come close to filling a range. */
-static order order_of(tier_batch batch, size_t size) {
-  uintptr_t sample[LONGEST_SAMPLE] = {0};
-  size_t count = 0;
-  size_t wanted = tier_clamp(batch.count / 8, SHORTEST_SAMPLE, LONGEST_SAMPLE);
-  for (void *block = batch.head; block && count < wanted; block = tier_block_next(block)) {
-    sample[count++] = (uintptr_t)block;
-  }
-  size_t dense = 0;
-  size_t nearby = 0;
-  for (size_t i = 0; i < count; i++) {
-    dense += is_within(sample[i], sample[count / 2], count * size * 3 / 8);
-    nearby += i > 0 && is_within(sample[i], sample[i - 1], NEAR_BYTES);
-  }
-  return 16 * dense > 11 * count ? DENSE : 2 * nearby > count ? NEARBY : SCATTERED;
-}
-
-/* `at_home`: the caller is on this shard, so dissolving would contend with nobody. */
+/* A few batches from another shard are kept in any order, to spare its lock. */
 static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier_batch batch,
                              bool at_home) {
   size_t size = tier_class_size(k);
@@ -76,8 +51,8 @@ static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier
     return false;
   }
   if (size >= ORDER_IS_MOOT) return true;
-  order order = order_of(batch, size);
-  return order == DENSE || (order == SCATTERED && shallow);
+  tier_order order = tier_order_of(batch, size);
+  return order == TIER_DENSE || (order == TIER_SCATTERED && shallow);
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */

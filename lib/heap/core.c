@@ -33,8 +33,9 @@ static bool add_shard(tier_core *core) {
   return true;
 }
 
-/* A thread whose first call frees a block has probably taken over from that block's thread. In the
- * same shard it keeps to the same spans, and shares no cache line with others. */
+/* The one with the fewest caches. But a thread whose first call frees a block has probably taken
+ * over from that block's thread, so it gets that shard if it is nearly as quiet. It then keeps to
+ * the same spans, and shares no cache line with unrelated threads. */
 static size_t choose_shard(tier_core *core, const void *freed) {
   size_t best = 0;
   for (size_t i = 1; i < core->shard_count; i++) {

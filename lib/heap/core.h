@@ -67,8 +67,8 @@ static inline size_t tier_core_shards(const tier_core *core) {
   return count;
 }
 
-/* An empty cache on the shard with the fewest, or NULL. Needs the registry's lock if the heap is
- * thread-safe, as does the next. */
+/* An empty cache, or NULL. `freed` is the block that the thread's first call frees, or NULL. Needs
+ * the registry's lock if the heap is thread-safe, as does the next. */
 tier_cache *tier_core_add_cache(tier_core *core, const void *freed);
 
 /* The caller holds `caches_lock`, and has emptied the cache. */

@@ -7,6 +7,7 @@
 #include "lib/malloc/new_failure.h"
 
 #define REPLACEABLE __attribute__((weak, visibility("default")))
+#define HOT __attribute__((aligned(64)))
 
 using std::align_val_t;
 using std::nothrow_t;
@@ -23,7 +24,7 @@ __attribute__((noinline)) void *new_slow(size_t n) {
 
 }  // namespace
 
-REPLACEABLE __attribute__((aligned(64))) void *operator new(size_t n) {
+HOT REPLACEABLE void *operator new(size_t n) {
   void *p;
   return tier_malloc_pop(n, &p) ? p : new_slow(n);
 }
@@ -33,11 +34,17 @@ REPLACEABLE void *operator new(size_t n, align_val_t a) {
   return p ? p : new_failed(n, static_cast<size_t>(a));
 }
 
-REPLACEABLE __attribute__((aligned(64))) void operator delete(void *p) noexcept {
-  tier_malloc_free(p);
-}
+HOT REPLACEABLE void operator delete(void *p) noexcept { tier_malloc_free(p); }
 
 static void own_delete(void *p) noexcept __attribute__((alias("_ZdlPv")));
+
+// Calls the plain delete. Unless the program has replaced that, it saves the jump.
+TIER_ALWAYS_ void forward_delete(void *p) noexcept {
+  void (*in_use)(void *) noexcept = operator delete;
+  __asm__("" : "+r"(in_use));  // only the linker knows
+  if (TIER_LIKELY_(in_use == own_delete)) return tier_malloc_free(p);
+  in_use(p);
+}
 
 REPLACEABLE void operator delete(void *p, align_val_t) noexcept { tier_malloc_free(p); }
 
@@ -57,16 +64,9 @@ REPLACEABLE void *operator new[](size_t n, align_val_t a, const nothrow_t &) noe
   return new_nothrow(n, static_cast<size_t>(a), true);
 }
 
-// Compilers emit this form for nearly every delete, so it skips the jump if it can.
-REPLACEABLE __attribute__((aligned(64))) void operator delete(void *p, size_t) noexcept {
-  void (*in_use)(void *) noexcept = operator delete;
-  __asm__("" : "+r"(in_use));  // only the linker knows whether it was replaced
-  if (TIER_LIKELY_(in_use == own_delete)) return tier_malloc_free(p);
-  in_use(p);
-}
-
+HOT REPLACEABLE void operator delete(void *p, size_t) noexcept { forward_delete(p); }
 REPLACEABLE void operator delete(void *p, const nothrow_t &) noexcept { operator delete(p); }
-REPLACEABLE void operator delete[](void *p) noexcept { operator delete(p); }
+HOT REPLACEABLE void operator delete[](void *p) noexcept { forward_delete(p); }
 REPLACEABLE void operator delete[](void *p, size_t) noexcept { operator delete[](p); }
 REPLACEABLE void operator delete[](void *p, const nothrow_t &) noexcept { operator delete[](p); }
 

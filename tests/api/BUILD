@@ -8,6 +8,7 @@ suite_test(
     srcs = [
         "calls_test.cc",
         "classic_test.cc",
+        "locality_test.cc",
         "model_test.cc",
         "out_of_memory_test.cc",
         "policy_test.cc",

@@ -133,12 +133,15 @@ inline slow_free() {
   enter();
   if
   :: !cached -> grow(); atomic { room = BATCH; capacity = BATCH }
-  :: cached && room <= 0 -> /* the oldest batch becomes the spare list */
+  :: cached && room <= 0 -> /* a batch becomes the spare list, or leaves if there is one */
      atomic {
-       q = spare;
        if
-       :: capacity - room > BATCH -> p = head; spare = link[p]; link[p] = 0
-       :: else -> p = 0; spare = head
+       :: capacity - room > BATCH -> p = head; q = link[p]; link[p] = 0
+       :: else -> p = 0; q = head
+       fi;
+       if
+       :: spare == 0 -> spare = q; q = 0
+       :: else
        fi
      }
      head = p;

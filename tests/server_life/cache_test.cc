@@ -1,6 +1,8 @@
 // Thread caches are bounded, and go back to the heap.
 #include <gtest/gtest.h>
 
+#include <list>
+
 #include "tests/support/heaps.h"
 #include "tests/support/threads.h"
 
@@ -89,6 +91,24 @@ TEST(CacheBudget, ExitedThreadsReturnTheirShareOfTheTotalCap) {
       EXPECT_GT(Stats(heap).cached, 2 * kLeastCache);
     });
   }
+}
+
+TEST(CacheBudget, OnlyAThreadThatAllocatesAndFreesGetsALargeCache) {
+  Heap heap(kTuned);
+  auto make = [&] {
+    std::list<Blocks> groups;
+    for (size_t size = 4 * KiB; size <= 32 * KiB; size += KiB) {
+      groups.emplace_back(heap, size, 768 * KiB / size);
+    }
+    return groups;
+  };
+  std::list<Blocks> groups = make();
+  tier_heap_flush(heap);
+  Sleepers other(1);
+  other.Run([&] { groups.clear(); });
+  EXPECT_LE(Stats(heap).cached, 4 * MiB);
+  other.Run([&] { make(), make(); });
+  EXPECT_GT(Stats(heap).cached, 4 * MiB);
 }
 
 }  // namespace

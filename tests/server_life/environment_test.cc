@@ -21,24 +21,24 @@ constexpr char kNames[] =
 
 TEST(Environment, TheDefaultsAreThoseInTheHeader) {
   Outcome outcome = Probe("", kNames);
-  EXPECT_EQ(outcome.out, "4000 4194304 33554432 1 0 0 0 0 1 1");
+  EXPECT_EQ(outcome.out, "4000 16777216 67108864 1 0 0 0 0 1 1");
   EXPECT_EQ(outcome.err, "");
 }
 
 TEST(Environment, VariablesAreRead) {
   Outcome outcome = Probe(
-      "TIERALLOC_DECAY=2s TIERALLOC_CACHE_CAP='1 MiB' TIERALLOC_TOTAL_CACHE_CAP=64mb "
+      "TIERALLOC_DECAY=2s TIERALLOC_CACHE_CAP='1 MiB' TIERALLOC_TOTAL_CACHE_CAP=48mb "
       "TIERALLOC_HUGE_PAGES=off TIERALLOC_BACKGROUND_THREAD=1 TIERALLOC_CHECKED=on "
       "TIERALLOC_SANITIZER_HOOKS=off",
       kNames);
-  EXPECT_EQ(outcome.out, "2000 1048576 67108864 0 1 0 1 0 0 2");
+  EXPECT_EQ(outcome.out, "2000 1048576 50331648 0 1 0 1 0 0 2");
   EXPECT_EQ(outcome.err, "");
 }
 
 TEST(Environment, EachMistakeGetsOneLineAndTheDefault) {
   Outcome outcome =
       Probe("TIERALLOC_CACHE_CAP=lots TIERALLOC_DECAI=1s TIERALLOC_DECAY=1s", "cache_cap decay");
-  EXPECT_EQ(outcome.out, "4194304 1000");
+  EXPECT_EQ(outcome.out, "16777216 1000");
   std::vector<std::string> lines = Lines(outcome.err);
   ASSERT_EQ(lines.size(), 2U) << outcome.err;
   EXPECT_TRUE(Has(lines[0], "tieralloc:") && Has(lines[0], "TIERALLOC_CACHE_CAP")) << lines[0];

@@ -1,0 +1,61 @@
+// Where blocks land: in address order, and apart from those of unrelated threads.
+#include <gtest/gtest.h>
+
+#include <cstdlib>
+#include <set>
+#include <utility>
+
+#include "tests/support/heaps.h"
+#include "tests/support/random.h"
+#include "tests/support/threads.h"
+
+namespace tier_test {
+namespace {
+
+class Locality : public testing::TestWithParam<unsigned> {};
+INSTANTIATE_TEST_SUITE_P(, Locality, testing::Values(kTuned, kSingle), kNameByFlags);
+
+// Each cycle frees about every other block first, which doubles the stride of a plain LIFO list.
+TEST_P(Locality, AListThatIsFilteredAndRebuiltStaysInOrder) {
+  constexpr size_t kSize = 32, kCount = 10000;
+  Heap heap(GetParam());
+  std::vector<char *> nodes(kCount);
+  uint64_t random = 1;
+  size_t near = 0;
+  for (int cycle = 0; cycle < 12; cycle++) {
+    for (char *&node : nodes) node = static_cast<char *>(tier_heap_alloc(heap, kSize));
+    near = 0;
+    for (size_t i = 1; i < kCount; i++) near += std::abs(nodes[i] - nodes[i - 1]) <= 128;
+    for (char *&node : nodes) {
+      if (random_below(&random, 2)) tier_heap_free(heap, std::exchange(node, nullptr), kSize);
+    }
+    for (char *node : nodes) tier_heap_free(heap, node, kSize);
+  }
+  EXPECT_GT(near, kCount * 3 / 4);
+}
+
+TEST(Successors, AThreadThatTakesOverBlocksGetsTheirSpans) {
+  constexpr size_t kSize = 64, kCount = 4000;
+  Heap heap(kTuned);
+  std::vector<void *> blocks(kCount);
+  std::set<uintptr_t> pages;
+  Sleepers predecessor(1);
+  predecessor.Run([&] {
+    for (void *&block : blocks) block = tier_heap_alloc(heap, kSize);
+  });
+  for (void *block : blocks) pages.insert(reinterpret_cast<uintptr_t>(block) / 4096);
+  RunThreads(1, [&](size_t) {
+    for (size_t i = 0; i < kCount; i += 2) tier_heap_free(heap, blocks[i], kSize);
+    tier_heap_flush(heap);
+    for (size_t i = 0; i < kCount; i += 2) blocks[i] = tier_heap_alloc(heap, kSize);
+  });
+  size_t in_place = 0;
+  for (size_t i = 0; i < kCount; i += 2) {
+    in_place += pages.count(reinterpret_cast<uintptr_t>(blocks[i]) / 4096);
+  }
+  EXPECT_GT(in_place, kCount / 2 * 9 / 10);
+  for (void *block : blocks) tier_heap_free(heap, block, kSize);
+}
+
+}  // namespace
+}  // namespace tier_test
