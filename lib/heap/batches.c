@@ -47,7 +47,7 @@ static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier
   bool shallow = tier_batches_kept(core, shard, k) * size < SHALLOW_BYTES;
   if (core->policy.classic || (shallow && !at_home)) return shallow;
   size_t bytes = kept_bytes(core, shard);
-  if (!shallow && (bytes >= DEEP_BYTES || bytes * core->shard_limit >= DEEP_HEAP_BYTES)) {
+  if (!shallow && (bytes >= DEEP_BYTES || bytes * tier_core_shards(core) >= DEEP_HEAP_BYTES)) {
     return false;
   }
   if (size >= ORDER_IS_MOOT) return true;

@@ -6,7 +6,7 @@
 #include "lib/base/sanitizers.h"
 
 /* Twice the CPUs, so that idle threads seldom make two running ones share a shard. */
-enum { SHARDS_PER_CPU = 2 };
+enum { SHARDS_PER_CPU = 8 };
 
 static size_t shard_limit(const tier_core *core) {
   /* A classic block has no span to say where its home is. */
