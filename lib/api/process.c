@@ -14,6 +14,7 @@
 #include "lib/base/settings.h"
 #include "lib/checked/checker.h"
 #include "lib/heap/registry.h"
+#include "lib/heap/threads.h"
 
 /* Weak, so that a fully static program, which has no modules, links no loader. */
 #pragma weak dladdr1
@@ -65,6 +66,7 @@ void TIER_LAYOUT_(tier_pin_module)(const void *address) {
 __attribute__((constructor(101))) static void start_up(void) {
   int saved = errno;
   tier_settings_load();
+  tier_threads_start_up();
   if (pthread_atfork(tier_fork_prepare, tier_fork_parent, tier_fork_child) != 0) {
     tier_say("cannot register fork handlers; a child of a threaded process must not allocate");
   }

@@ -95,6 +95,7 @@ tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block) {
   }
   if (tier_push_key_(cache->bins, false, TIER_KEY_(k), block)) return leaving;
   /* The class is not cached; or its batch is 1 and its slack was in use, so nothing else leaves. */
+  lane->overflowed |= lane->refills > 0;
   tier_block_link(block, NULL);
   return (tier_batch){block, 1};
 }
@@ -141,7 +142,10 @@ static void empty(tier_cache *cache, bool keep_used, tier_batch_sink *sink, void
     if (lane->batch == 0) continue;
     tier_batch newer = loaded(cache, k);
     tier_batch older = swap_spare(lane, no_batch);
-    if (!keep_used || !lane->used) lane->batch = 0;
+    if (!keep_used || !lane->used) {
+      lane->batch = 0;
+      lane->overflowed = false;
+    }
     lane->used = false;
     set_loaded(cache, k, no_batch, lane->batch);
     granted += 2 * tier_class_size(k) * lane->batch;

@@ -67,7 +67,7 @@ void *tier_cache_take(tier_cache *cache, size_t k);
 /* Gives an empty class a batch, and returns the part that it has no capacity for. */
 tier_batch tier_cache_load(tier_cache *cache, size_t k, tier_batch batch);
 
-/* Keeps `block` if it can, and returns what has to leave: nothing, an older batch, or `block`. */
+/* Keeps `block` if it can, and returns what has to leave: nothing, a batch, or `block`. */
 tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block);
 
 /* Doubles the class's batch, or makes it `at_least`, as far as the budget lets it. */

@@ -17,10 +17,15 @@
  * its size. */
 #define HOARD_BYTES (2 * TIER_MIB)
 
+/* A shard lends blocks of a class if it has this much free. It keeps more while it is using the
+ * class itself, because threads that share spans go on to fight over their lines and their lock. */
+#define PLENTY_BYTES (256 * TIER_KIB)
+#define BUSY_PLENTY_BYTES (4 * TIER_MIB)
+
 enum {
   ORDER_IS_MOOT = 1024,   /* blocks this big are worth a cache miss each anyway */
   LEAST_KEPT_BYTES = 256, /* a smaller batch would not be worth a refill */
-  RECENT_MS = 100,        /* how long a scavenge counts as recent */
+  RECENT_MS = 100,        /* several time slices, so a thread that was preempted still counts */
   NEIGHBOURS = 8          /* shards that are asked for blocks before the heap grows */
 };
 
@@ -135,6 +140,8 @@ static bool relieve(tier_core *core, size_t bytes) {
 
 /* ---- Fetching ---- */
 
+static bool is_recent(int64_t time) { return tier_os_milliseconds() - time < RECENT_MS; }
+
 /* The free bytes in spans that are partly in use. */
 static size_t stranded_bytes(const tier_core *core) {
   size_t bytes = 0;
@@ -154,13 +161,13 @@ void tier_batches_note_scavenge(tier_core *core) {
  * class from emptying. So when much has been stranded since those were last collected, the usual
  * effort declines to use new memory, and the caller scavenges first. */
 static bool may_grow(tier_core *core, tier_effort effort) {
-  if (effort != TIER_USUAL) return true;
+  /* A scavenge would cut short the time that a checked heap watches its freed blocks. */
+  if (effort != TIER_USUAL || core->checker) return true;
   size_t stranded = stranded_bytes(core);
   size_t before = TIER_PEEK(core->stranded);
   if (stranded < before) TIER_POKE(core->stranded, stranded);
   /* A small, busy heap swings by this much all the time, and should rather grow a little. */
-  bool recent = tier_os_milliseconds() - TIER_PEEK(core->last_scavenge) < RECENT_MS;
-  size_t much = recent ? 4 * HOARD_BYTES : HOARD_BYTES;
+  size_t much = is_recent(TIER_PEEK(core->last_scavenge)) ? 4 * HOARD_BYTES : HOARD_BYTES;
   return stranded < before + tier_max(much, TIER_PEEK(core->level.held) / 16);
 }
 
@@ -183,17 +190,22 @@ tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_reques
   return run;
 }
 
+static bool has_plenty(const tier_pool_class *class, size_t k, tier_effort effort) {
+  size_t bytes = TIER_PEEK(class->free_blocks) * tier_class_size(k);
+  if (effort != TIER_USUAL) return bytes > 0;
+  return bytes >= (is_recent(TIER_PEEK(class->last_wanted)) ? BUSY_PLENTY_BYTES : PLENTY_BYTES);
+}
+
 /* Blocks from a shard that has plenty, or, with more effort, from any that has one. */
 static tier_batch borrow(tier_core *core, size_t own, size_t k, size_t want, tier_effort effort) {
   size_t count = tier_core_shards(core);
-  size_t plenty = effort == TIER_USUAL ? SHALLOW_BYTES / tier_class_size(k) : 1;
   size_t asked = effort == TIER_USUAL ? tier_min(count, NEIGHBOURS) : count;
   /* The class's size moves the starting point, so that a growing heap comes to every shard. */
   size_t first = own + TIER_PEEK(core->pool.shards[own]->classes[k].pages) / 16;
   tier_batch batch = {NULL, 0};
   for (size_t i = 0; i < asked && !batch.head; i++) {
     size_t shard = (first + i) % count;
-    if (shard == own || TIER_PEEK(core->pool.shards[shard]->classes[k].free_blocks) >= plenty) {
+    if (shard == own || has_plenty(&core->pool.shards[shard]->classes[k], k, effort)) {
       batch = tier_pool_take(&core->pool, shard, k, want);
     }
   }
@@ -202,6 +214,7 @@ static tier_batch borrow(tier_core *core, size_t own, size_t k, size_t want, tie
 
 static tier_batch fetch_small(tier_core *core, size_t shard, size_t k, size_t want,
                               tier_effort effort) {
+  TIER_POKE(core->pool.shards[shard]->classes[k].last_wanted, tier_os_milliseconds());
   tier_batch batch = tier_pool_take(&core->pool, shard, k, want);
   if (batch.head) return batch;
   tier_page_request request = tier_pool_span_request(&core->pool, shard, k);

@@ -5,7 +5,8 @@
 #include "lib/base/os.h"
 #include "lib/base/sanitizers.h"
 
-/* Twice the CPUs, so that idle threads seldom make two running ones share a shard. */
+/* Many times the CPUs, so that sleeping or preempted threads seldom make two busy ones share a
+ * shard. Each is made only when a thread needs it. */
 enum { SHARDS_PER_CPU = 8 };
 
 static size_t shard_limit(const tier_core *core) {

@@ -65,7 +65,11 @@ static void retire(thread *thread, bool own) {
 }
 
 static void on_thread_exit(void *record) {
+  /* glibc frees memory for a detached thread after its destructors. If that is the thread's first
+   * call, its record stays in the key, and the next thread on the same stack inherits it. */
+  bool is_own = record == OWN_TABLE;
   OWN_TABLE = &exited;
+  if (!is_own) return;
   tier_lock_take(&tier_registry_lock);
   retire(record, true);
   tier_lock_drop(&tier_registry_lock);
@@ -146,6 +150,12 @@ tier_cache *tier_threads_add_cache(tier_core *core, const void *freed) {
 void tier_threads_forget(tier_core *core) {
   if (!core->shared) return;
   TIER_EACH(node, &core->caches)((tier_cache *)node)->table->bins[core->slot] = CLOSED;
+}
+
+void tier_threads_start_up(void) {
+  tier_lock_take(&tier_registry_lock);
+  if (!process) process = getpid();
+  tier_lock_drop(&tier_registry_lock);
 }
 
 void tier_threads_after_fork_in_child(void) {

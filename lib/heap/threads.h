@@ -20,6 +20,9 @@ static inline tier_cache *tier_threads_cache(tier_core *core, const void *freed)
   return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core, freed);
 }
 
+/* Notes which process this is, before any vfork or clone child can make the first call. */
+void tier_threads_start_up(void);
+
 /* Retires the caches of threads that ended without running our key's destructor. No lock held. */
 void tier_threads_reap(void);
 

@@ -43,6 +43,8 @@ LAYER_TEST(Depot, APopThatStallsBeforeItsSwapIsNotFooled) {
   static char block;
   replacement = &block;
   open_depot();
+  put(&block);
+  CHECK(take() == &block); /* a stack's first pop has one more store, before it reads the head */
   put(tier_os_map(1, 1));
   put(tier_os_map(1, 1));
   void *top = depot->classes[CLASS].batches.head;

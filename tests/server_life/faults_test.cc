@@ -31,6 +31,7 @@ TEST_P(Fault, ForkWithTheBackgroundThread) {
 }
 TEST_P(Fault, ShortThreadsAllocateInDestructors) { Run("allocate_in_destructors"); }
 TEST_P(Fault, AThreadsFirstCallIsAFreeInItsLastDestructor) { Run("first_call_is_a_late_free"); }
+TEST_P(Fault, DetachedThreadsNeverAllocate) { Run("detached_threads_never_allocate"); }
 TEST_P(Fault, AWaitForALowerPriorityBlocks) { Run("wait_for_lower_priority"); }
 TEST_P(Fault, AFiberResumesOnAnotherThread) {
   ExpectSuccess(std::string(kFaults) + "fiber_on_" + GetParam());

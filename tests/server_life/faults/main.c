@@ -62,19 +62,13 @@ static const struct {
   const char *name;
   void (*run)(void);
 } scenarios[] = {
-    SCENARIO(fork_while_busy),
-    SCENARIO(allocate_in_destructors),
-    SCENARIO(first_call_is_a_late_free),
-    SCENARIO(wait_for_lower_priority),
-    SCENARIO(consumer_only_frees),
-    SCENARIO(free_at_random_and_trim),
-    SCENARIO(change_of_class),
-    SCENARIO(burst_then_sleep),
-    SCENARIO(light_threads),
-    SCENARIO(trim_alternate_spans),
-    SCENARIO(grow_one_block),
-    SCENARIO(barely_use_zeroed_block),
-    SCENARIO(run_out_of_64_mib),
+    SCENARIO(fork_while_busy),           SCENARIO(allocate_in_destructors),
+    SCENARIO(first_call_is_a_late_free), SCENARIO(detached_threads_never_allocate),
+    SCENARIO(wait_for_lower_priority),   SCENARIO(consumer_only_frees),
+    SCENARIO(free_at_random_and_trim),   SCENARIO(change_of_class),
+    SCENARIO(burst_then_sleep),          SCENARIO(light_threads),
+    SCENARIO(trim_alternate_spans),      SCENARIO(grow_one_block),
+    SCENARIO(barely_use_zeroed_block),   SCENARIO(run_out_of_64_mib),
     SCENARIO(trim_beside_live_blocks),
 };
 

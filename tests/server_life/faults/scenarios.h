@@ -14,6 +14,7 @@
 void fork_while_busy(void);
 void allocate_in_destructors(void);
 void first_call_is_a_late_free(void);
+void detached_threads_never_allocate(void);
 void wait_for_lower_priority(void);
 
 /* footprint.c */

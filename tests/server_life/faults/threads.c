@@ -152,6 +152,37 @@ void first_call_is_a_late_free(void) {
   REQUIRE_AT_MOST(self_rss() - before, 2 * MiB);
 }
 
+static atomic_int finished;
+
+static void *nap(void *unused) {
+  usleep(2000);
+  finished++;
+  return unused;
+}
+
+/* With more big stacks than glibc keeps, some of these threads first call free after their last
+ * destructor. Their stacks are then reused, with the keys' values still in them. */
+void detached_threads_never_allocate(void) {
+  enum { BURST = 24 };
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 8 * MiB);
+  pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+  for (uintptr_t burst = 1; burst <= 30; burst++) {
+    stop = false;
+    finished = 0;
+    pthread_t worker = start_thread(keep_churning, (void *)(burst << 32));
+    for (int i = 0; i < BURST; i++) {
+      REQUIRE(pthread_create(&(pthread_t){0}, &attributes, nap, NULL) == 0);
+    }
+    do usleep(2000);
+    while (finished < BURST);
+    stop = true;
+    join_thread(worker);
+    subject_trim();
+  }
+}
+
 static bool set_priority(int priority) {
   struct sched_param parameters = {.sched_priority = priority};
   return pthread_setschedparam(pthread_self(), SCHED_FIFO, &parameters) == 0;
