@@ -13,8 +13,10 @@ enum {
   /* A thread's first frees of a class that it has never allocated go home, not into its cache.
    * Reusing them would make it share cache lines with the thread that owns their neighbours. */
   STRAYS_SENT_HOME = 4,
-  /* Room beyond this is for classes that both run dry and overflow. A thread that only allocates,
-   * or only frees, would gain little from it and hold it all. */
+  /* A class is one-way until it has both run dry and overflowed. A thread that only allocates, or
+   * only frees, gains little from long lists and would hold them all. So its batches shrink with
+   * its share, to an eighth of full ones, and those of big blocks stop at a total. */
+  ONE_WAY_SHARE_AN_EIGHTH = 2 * 1024 * 1024,
   ONE_WAY_BYTES = 4 * 1024 * 1024
 };
 
@@ -111,6 +113,11 @@ static size_t full_batch(size_t size) {
   return tier_clamp(BIG_BATCH_BYTES / (uint32_t)size, 1, BIG_BATCH_BLOCKS);
 }
 
+static size_t one_way_batch(size_t size, size_t share) {
+  size_t eighths = tier_clamp(share / ONE_WAY_SHARE_AN_EIGHTH, 1, 8);
+  return (full_batch(size) * eighths + 7) / 8;
+}
+
 static bool set_granted(tier_cache *cache, size_t granted) {
   if (!tier_budget_change(cache->budget, cache->granted, granted)) return false;
   TIER_POKE(cache->granted, granted);
@@ -121,13 +128,14 @@ bool tier_cache_grow(tier_cache *cache, size_t k, size_t at_least) {
   tier_lane *lane = &cache->lanes[k];
   size_t size = tier_class_size(k);
   size_t batch = lane->batch ? 2 * (size_t)lane->batch : first_batch(size);
-  batch = tier_min(tier_max(batch, at_least), full_batch(size));
+  size_t share = tier_budget_share(cache->budget);
+  bool one_way = !lane->overflowed || lane->refills == 0;
+  batch =
+      tier_min(tier_max(batch, at_least), one_way ? one_way_batch(size, share) : full_batch(size));
   if (batch <= lane->batch) return false;
   /* Part of the share is kept for small classes, and part of that for their first batches. */
   size_t quarters = k >= TIER_SMALL_CLASSES ? 2 : batch > first_batch(size) ? 3 : 4;
   size_t granted = cache->granted + 2 * (batch - lane->batch) * size;
-  size_t share = tier_budget_share(cache->budget);
-  bool one_way = !lane->overflowed || lane->refills == 0;
   if (one_way && batch * size > FULL_BATCH_BYTES) share = tier_min(share / 2, ONE_WAY_BYTES);
   if (granted > share / 4 * quarters || !set_granted(cache, granted)) return false;
   lane->batch = (uint16_t)batch;

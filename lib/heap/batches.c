@@ -17,8 +17,9 @@
  * its size. */
 #define HOARD_BYTES (2 * TIER_MIB)
 
-/* A shard lends blocks of a class if it has this much free. It keeps more while it is using the
- * class itself, because threads that share spans go on to fight over their lines and their lock. */
+/* A shard lends blocks of a class if it has this much free. It keeps more of the smallest
+ * blocks while it is using them itself, because threads that share spans go on to fight over their
+ * lines and their lock. */
 #define PLENTY_BYTES (256 * TIER_KIB)
 #define BUSY_PLENTY_BYTES (4 * TIER_MIB)
 
@@ -193,7 +194,8 @@ tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_reques
 static bool has_plenty(const tier_pool_class *class, size_t k, tier_effort effort) {
   size_t bytes = TIER_PEEK(class->free_blocks) * tier_class_size(k);
   if (effort != TIER_USUAL) return bytes > 0;
-  return bytes >= (is_recent(TIER_PEEK(class->last_wanted)) ? BUSY_PLENTY_BYTES : PLENTY_BYTES);
+  bool busy = tier_class_size(k) <= TIER_LINEAR_MAX_ && is_recent(TIER_PEEK(class->last_wanted));
+  return bytes >= (busy ? BUSY_PLENTY_BYTES : PLENTY_BYTES);
 }
 
 /* Blocks from a shard that has plenty, or, with more effort, from any that has one. */

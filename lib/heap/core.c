@@ -7,7 +7,7 @@
 
 /* Many times the CPUs, so that sleeping or preempted threads seldom make two busy ones share a
  * shard. Each is made only when a thread needs it. */
-enum { SHARDS_PER_CPU = 8 };
+enum { SHARDS_PER_CPU = 4 };
 
 static size_t shard_limit(const tier_core *core) {
   /* A classic block has no span to say where its home is. */

@@ -9,9 +9,10 @@
 enum { FULL_SPAN_PAGES = 16 };
 
 size_t tier_span_pages(size_t block_size, size_t pages_held) {
-  /* The first spans are short, so a class that is barely used takes little. */
-  if (pages_held < FULL_SPAN_PAGES) {
-    return tier_max(pages_held, tier_round_up(block_size, TIER_PAGE) / TIER_PAGE);
+  /* The first spans are short, so what is not yet carved stays a small part of the class. */
+  size_t pages = pages_held / 4;
+  if (pages < FULL_SPAN_PAGES) {
+    return tier_max(pages, tier_round_up(block_size, TIER_PAGE) / TIER_PAGE);
   }
   /* The others are a whole number of blocks long. */
   size_t unit = block_size >> __builtin_ctzll(block_size | TIER_PAGE);
