@@ -141,8 +141,6 @@ static bool relieve(tier_core *core, size_t bytes) {
 
 /* ---- Fetching ---- */
 
-static bool is_recent(int64_t time) { return tier_os_milliseconds() - time < RECENT_MS; }
-
 /* The free bytes in spans that are partly in use. */
 static size_t stranded_bytes(const tier_core *core) {
   size_t bytes = 0;
@@ -153,9 +151,7 @@ static size_t stranded_bytes(const tier_core *core) {
 }
 
 void tier_batches_note_scavenge(tier_core *core) {
-  if (!tier_core_is_tuned(core)) return;
-  TIER_POKE(core->stranded, stranded_bytes(core));
-  TIER_POKE(core->last_scavenge, tier_os_milliseconds());
+  if (tier_core_is_tuned(core)) TIER_POKE(core->stranded, stranded_bytes(core));
 }
 
 /* After frees in random order, the few blocks in caches and the depot can keep every span of a
@@ -167,9 +163,7 @@ static bool may_grow(tier_core *core, tier_effort effort) {
   size_t stranded = stranded_bytes(core);
   size_t before = TIER_PEEK(core->stranded);
   if (stranded < before) TIER_POKE(core->stranded, stranded);
-  /* A small, busy heap swings by this much all the time, and should rather grow a little. */
-  size_t much = is_recent(TIER_PEEK(core->last_scavenge)) ? 4 * HOARD_BYTES : HOARD_BYTES;
-  return stranded < before + tier_max(much, TIER_PEEK(core->level.held) / 16);
+  return stranded < before + tier_max(HOARD_BYTES, TIER_PEEK(core->level.held) / 16);
 }
 
 /* Pages that are backed already, with kept batches dissolved to find them if need be. */
@@ -194,7 +188,8 @@ tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_reques
 static bool has_plenty(const tier_pool_class *class, size_t k, tier_effort effort) {
   size_t bytes = TIER_PEEK(class->free_blocks) * tier_class_size(k);
   if (effort != TIER_USUAL) return bytes > 0;
-  bool busy = tier_class_size(k) <= TIER_LINEAR_MAX_ && is_recent(TIER_PEEK(class->last_wanted));
+  bool busy = tier_class_size(k) <= TIER_LINEAR_MAX_ &&
+              tier_os_milliseconds() - TIER_PEEK(class->last_wanted) < RECENT_MS;
   return bytes >= (busy ? BUSY_PLENTY_BYTES : PLENTY_BYTES);
 }
 

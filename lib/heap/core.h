@@ -28,8 +28,7 @@ typedef struct tier_core {
 
   _Alignas(TIER_CACHE_LINE) tier_level_one level;
   tier_direct direct;
-  size_t stranded;       /* a hint: the least that was free inside spans since the last scavenge */
-  int64_t last_scavenge; /* a hint too, in milliseconds */
+  size_t stranded; /* a hint: the least that was free inside spans since the last scavenge */
 
   /* `caches` changes only with the registry's lock held as well, so either is enough to read it. */
   _Alignas(TIER_CACHE_LINE) tier_lock caches_lock;
