@@ -62,18 +62,23 @@ bool Lane::advance() {
     rate_ = static_cast<double>(operations_) / (now() - started_);
   }
   phase_.store(wanted);
+  // Lanes that ran on could starve one that is still setting up, as readers starve a writer in
+  // libstdc++'s synchronized_pool_resource.
+  while (wanted == Phase::kReady && wanted_.load() == Phase::kReady) sleep_for(kPollSeconds);
   return wanted != Phase::kStopped;
 }
 
 void run_lanes(const Options &options, size_t count, const std::function<void(Lane &)> &body) {
   alignas(kCacheLine) static std::atomic<Phase> wanted;
-  wanted = Phase::kWarming;
+  wanted = Phase::kReady;
   std::deque<Lane> lanes;
   std::vector<std::thread> threads;
   threads.reserve(count);
   for (size_t i = 0; i < count; i++) {
     threads.emplace_back(std::cref(body), std::ref(lanes.emplace_back(i, wanted)));
   }
+  wait_for(lanes, Phase::kReady);
+  wanted = Phase::kWarming;
   wait_for(lanes, Phase::kWarming);
   warm_up(options.warm_up);
 

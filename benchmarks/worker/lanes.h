@@ -12,7 +12,7 @@
 
 namespace bench {
 
-enum class Phase { kStarting, kWarming, kTiming, kTimed, kStopped };
+enum class Phase { kStarting, kReady, kWarming, kTiming, kTimed, kStopped };
 
 class alignas(kCacheLine) Lane {
  public:
