@@ -17,17 +17,14 @@
  * its size. */
 #define HOARD_BYTES (2 * TIER_MIB)
 
-/* A shard lends blocks of a class if it has this much free. It keeps more of the smallest
- * blocks while it is using them itself, because threads that share spans go on to fight over their
- * lines and their lock. */
+/* A shard lends blocks of a class only if it has this much free. */
 #define PLENTY_BYTES (256 * TIER_KIB)
-#define BUSY_PLENTY_BYTES (4 * TIER_MIB)
 
 enum {
-  ORDER_IS_MOOT = 1024,   /* blocks this big are worth a cache miss each anyway */
-  LEAST_KEPT_BYTES = 256, /* a smaller batch would not be worth a refill */
-  RECENT_MS = 100,        /* several time slices, so a thread that was preempted still counts */
-  NEIGHBOURS = 8          /* shards that are asked for blocks before the heap grows */
+  ORDER_IS_MOOT = 1024,      /* blocks this big are worth a cache miss each anyway */
+  LEAST_KEPT_BYTES = 256,    /* a smaller batch would not be worth a refill */
+  DEMAND_HALF_LIFE_MS = 128, /* many time slices, so a preempted thread still counts */
+  NEIGHBOURS = 8             /* shards that are asked for blocks before the heap grows */
 };
 
 /* ---- Kept batches ---- */
@@ -185,12 +182,26 @@ tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_reques
   return run;
 }
 
-static bool has_plenty(const tier_pool_class *class, size_t k, tier_effort effort) {
-  size_t bytes = TIER_PEEK(class->free_blocks) * tier_class_size(k);
-  if (effort != TIER_USUAL) return bytes > 0;
-  bool busy = tier_class_size(k) <= TIER_LINEAR_MAX_ &&
-              tier_os_milliseconds() - TIER_PEEK(class->last_wanted) < RECENT_MS;
-  return bytes >= (busy ? BUSY_PLENTY_BYTES : PLENTY_BYTES);
+/* The blocks that a shard's own threads have asked its spans for lately. */
+static size_t recent_demand(const tier_pool_class *class, int64_t period) {
+  uint64_t age = (uint64_t)(period - TIER_PEEK(class->demand_period));
+  return age < 64 ? TIER_PEEK(class->demand) >> age : 0;
+}
+
+static void note_demand(tier_pool_class *class, size_t blocks) {
+  int64_t period = tier_os_milliseconds() / DEMAND_HALF_LIFE_MS;
+  TIER_POKE(class->demand, recent_demand(class, period) + blocks);
+  TIER_POKE(class->demand_period, period);
+}
+
+/* A shard keeps the small blocks that it is likely to want soon, because threads that share spans
+ * go on to fight over their cache lines and their lock. */
+static bool has_plenty(const tier_pool_class *class, size_t size, tier_effort effort) {
+  size_t blocks = TIER_PEEK(class->free_blocks);
+  if (effort != TIER_USUAL) return blocks > 0;
+  return blocks * size >= PLENTY_BYTES &&
+         (size >= ORDER_IS_MOOT ||
+          blocks > recent_demand(class, tier_os_milliseconds() / DEMAND_HALF_LIFE_MS));
 }
 
 /* Blocks from a shard that has plenty, or, with more effort, from any that has one. */
@@ -202,7 +213,8 @@ static tier_batch borrow(tier_core *core, size_t own, size_t k, size_t want, tie
   tier_batch batch = {NULL, 0};
   for (size_t i = 0; i < asked && !batch.head; i++) {
     size_t shard = (first + i) % count;
-    if (shard == own || has_plenty(&core->pool.shards[shard]->classes[k], k, effort)) {
+    if (shard == own ||
+        has_plenty(&core->pool.shards[shard]->classes[k], tier_class_size(k), effort)) {
       batch = tier_pool_take(&core->pool, shard, k, want);
     }
   }
@@ -211,7 +223,7 @@ static tier_batch borrow(tier_core *core, size_t own, size_t k, size_t want, tie
 
 static tier_batch fetch_small(tier_core *core, size_t shard, size_t k, size_t want,
                               tier_effort effort) {
-  TIER_POKE(core->pool.shards[shard]->classes[k].last_wanted, tier_os_milliseconds());
+  note_demand(&core->pool.shards[shard]->classes[k], want);
   tier_batch batch = tier_pool_take(&core->pool, shard, k, want);
   if (batch.head) return batch;
   tier_page_request request = tier_pool_span_request(&core->pool, shard, k);

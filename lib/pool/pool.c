@@ -6,6 +6,9 @@
 /* A leftover run shorter than this is not worth a span while there is other memory. */
 enum { SHORTEST_LEFTOVER = 4 };
 
+/* For sorting blocks by shard. With more shards than this, a pile is gone through once for each. */
+enum { PILES = 16 };
+
 static tier_pool_class *lock_class(tier_pool_shard *shard, size_t k) {
   if (tier_lock_take(&shard->lock)) shard->classes[k].lock_waits++;
   return &shard->classes[k];
@@ -99,24 +102,44 @@ static void put_in_span(tier_pool_shard *shard, tier_run *run, void **list, tier
   tier_pool_place(shard, run, empty);
 }
 
-void tier_pool_put(tier_pool *pool, size_t k, void *list) {
-  const char *name = pool->pages->level->name;
-  tier_pool_shard *locked = NULL;
-  tier_list empty = {NULL};
-  while (list) {
-    tier_run *run = tier_page_map_find(&pool->pages->map, list);
-    if (!run || run->size_class != k) {
-      tier_fault(run ? "free with the wrong size" : "double free or foreign pointer", list,
-                 tier_class_size(k), name);
-    }
-    tier_pool_shard *shard = pool->shards[run->shard];
-    if (!locked || shard != locked) {
-      if (locked) tier_lock_drop(&locked->lock);
-      lock_class(shard, k);
-      locked = shard;
-    }
-    put_in_span(shard, run, &list, &empty, name);
+static tier_run *span_of(const tier_pool *pool, size_t k, const void *block) {
+  tier_run *run = tier_page_map_find(&pool->pages->map, block);
+  if (!run || run->size_class != k) {
+    tier_fault(run ? "free with the wrong size" : "double free or foreign pointer", block,
+               tier_class_size(k), pool->pages->level->name);
   }
-  if (locked) tier_lock_drop(&locked->lock);
+  return run;
+}
+
+/* Puts back the blocks of the first block's shard. The others are set aside in `piles`, by shard,
+ * or a mixed list would change locks at every block. */
+static void put_in_shard(tier_pool *pool, size_t k, void *list, void **piles, tier_list *empty) {
+  size_t index = span_of(pool, k, list)->shard;
+  tier_pool_shard *shard = pool->shards[index];
+  lock_class(shard, k);
+  while (list) {
+    tier_run *run = span_of(pool, k, list);
+    if (run->shard == index) {
+      put_in_span(shard, run, &list, empty, pool->pages->level->name);
+    } else {
+      void *block = list;
+      list = tier_block_next(block);
+      tier_block_link(block, piles[run->shard % PILES]);
+      piles[run->shard % PILES] = block;
+    }
+  }
+  tier_lock_drop(&shard->lock);
+}
+
+void tier_pool_put(tier_pool *pool, size_t k, void *list) {
+  void *piles[PILES] = {list};
+  tier_list empty = {NULL};
+  /* Only the first pile can have blocks for the others. */
+  for (size_t i = 0; i < PILES; i++) {
+    while ((list = piles[i])) {
+      piles[i] = NULL;
+      put_in_shard(pool, k, list, piles, &empty);
+    }
+  }
   tier_pool_end_spans(pool, &empty);
 }

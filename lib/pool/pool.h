@@ -14,7 +14,8 @@ typedef struct tier_pool_class {
   size_t lent;        /* blocks that are live, in a cache or in the depot */
   size_t pages;
   uint64_t lock_waits;
-  int64_t last_wanted; /* a hint, with no lock: when the shard's own threads last came, in ms */
+  size_t demand; /* these two are hints for the heap, which uses them with no lock */
+  int64_t demand_period;
 } tier_pool_class;
 
 typedef struct tier_pool_shard {
