@@ -13,6 +13,10 @@ enum {
   /* A thread's first frees of a class that it has never allocated go home, not into its cache.
    * Reusing them would make it share cache lines with the thread that owns their neighbours. */
   STRAYS_SENT_HOME = 4,
+  /* Sorting some batches and not others scrambles a structure that is rebuilt over and over, so the
+   * choice follows the last few batches and not each one. */
+  DISORDER_TO_SORT = 4,
+  MOST_DISORDER = 7,
   /* A class is one-way until it has both run dry and overflowed. A thread that only allocates, or
    * only frees, gains little from long lists and would hold them all. So its batches shrink with
    * its share, to an eighth of full ones, and those of big blocks stop at a total. */
@@ -72,6 +76,15 @@ tier_batch tier_cache_load(tier_cache *cache, size_t k, tier_batch batch) {
   return excess;
 }
 
+static bool is_sorting(const tier_lane *lane) { return lane->disorder >= DISORDER_TO_SORT; }
+
+bool tier_cache_note_order(tier_cache *cache, size_t k, bool good) {
+  tier_lane *lane = &cache->lanes[k];
+  lane->disorder =
+      good ? tier_max(lane->disorder, 1) - 1 : tier_min(lane->disorder + 1, MOST_DISORDER);
+  return is_sorting(lane);
+}
+
 tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block) {
   tier_lane *lane = &cache->lanes[k];
   tier_batch leaving = no_batch;
@@ -83,7 +96,8 @@ tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block) {
   }
   if (cache->bins->bin[k].room <= 0 && lane->batch > 0) {
     /* Any slack stays loaded, and the rest becomes the spare list. If there is one already, the
-     * newer batch leaves: it is still in the CPU's cache, so sorting it is cheap. */
+     * older batch leaves, which keeps strict LIFO order; or the newer, if it is likely to be
+     * sorted, because it is still in the CPU's cache. */
     tier_batch newer = loaded(cache, k);
     tier_batch full = newer;
     if (newer.count > lane->batch) {
@@ -91,7 +105,7 @@ tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block) {
     } else {
       newer = no_batch;
     }
-    leaving = lane->spare ? full : swap_spare(lane, full);
+    leaving = lane->spare && is_sorting(lane) ? full : swap_spare(lane, full);
     lane->overflowed |= leaving.head != NULL;
     set_loaded(cache, k, newer, lane->batch);
   }

@@ -15,11 +15,12 @@
 typedef struct tier_lane {
   void *spare;
   uint16_t spare_count;
-  uint16_t batch;      /* 0: the class is not cached */
-  uint16_t capacity;   /* of the loaded list */
-  uint8_t strays : 6;  /* frees that came before any allocation */
-  bool overflowed : 1; /* a batch has left for want of room */
-  bool used : 1;       /* a slow path came here since the last decay */
+  uint16_t batch;       /* 0: the class is not cached */
+  uint16_t capacity;    /* of the loaded list */
+  uint8_t strays : 3;   /* frees that came before any allocation */
+  uint8_t disorder : 3; /* rises and falls with the order of the batches that leave */
+  bool overflowed : 1;  /* a batch has left for want of room */
+  bool used : 1;        /* a slow path came here since the last decay */
   uint64_t refills;
 } tier_lane;
 
@@ -69,6 +70,9 @@ tier_batch tier_cache_load(tier_cache *cache, size_t k, tier_batch batch);
 
 /* Keeps `block` if it can, and returns what has to leave: nothing, a batch, or `block`. */
 tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block);
+
+/* Notes the order of a batch that has left. Returns whether such batches are worth sorting now. */
+bool tier_cache_note_order(tier_cache *cache, size_t k, bool good);
 
 /* Doubles the class's batch, or makes it `at_least`, as far as the budget lets it. */
 bool tier_cache_grow(tier_cache *cache, size_t k, size_t at_least);

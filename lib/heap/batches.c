@@ -7,9 +7,11 @@
 
 /* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
  * Dissolving it costs a little for each block, and they come back in address order. So a shard
- * keeps many dense batches, and a few scattered ones, which are dear to sort. A loose batch is
- * cheap to sort, and would get looser each time round. */
+ * keeps many sequential batches, as many dense ones as the CPU's caches can hold, and a few
+ * scattered ones, which are dear to sort. A loose batch is cheap to sort, and would get looser each
+ * time round. */
 #define SHALLOW_BYTES (256 * TIER_KIB)   /* a class */
+#define DENSE_BYTES (4 * TIER_MIB)       /* a class */
 #define DEEP_BYTES (64 * TIER_MIB)       /* a shard */
 #define DEEP_HEAP_BYTES (512 * TIER_MIB) /* all shards */
 
@@ -44,10 +46,12 @@ static tier_batch take_kept(tier_core *core, size_t shard, size_t k) {
 
 /* A few batches from another shard are kept in any order, to spare its lock. */
 static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier_batch batch,
-                             bool at_home) {
+                             tier_cache *from) {
+  bool at_home = from && from->shard == shard;
   size_t size = tier_class_size(k);
   if (batch.count * size < LEAST_KEPT_BYTES) return false;
-  bool shallow = tier_batches_kept(core, shard, k) * size < SHALLOW_BYTES;
+  size_t depth = tier_batches_kept(core, shard, k) * size;
+  bool shallow = depth < SHALLOW_BYTES;
   if (core->policy.classic || (shallow && !at_home)) return shallow;
   size_t bytes = kept_bytes(core, shard);
   if (!shallow && (bytes >= DEEP_BYTES || bytes * tier_core_shards(core) >= DEEP_HEAP_BYTES)) {
@@ -55,7 +59,9 @@ static bool is_worth_keeping(const tier_core *core, size_t shard, size_t k, tier
   }
   if (size >= ORDER_IS_MOOT) return true;
   tier_order order = tier_order_of(batch, size);
-  return order == TIER_DENSE || (order == TIER_SCATTERED && shallow);
+  bool good = order == TIER_SEQUENTIAL || (order == TIER_DENSE && depth < DENSE_BYTES);
+  bool sorting = from ? tier_cache_note_order(from, k, good) : !good;
+  return !sorting || (order == TIER_SCATTERED && shallow);
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
@@ -66,16 +72,16 @@ static size_t home_of(tier_core *core, size_t k, void *block) {
   return run->shard;
 }
 
-void tier_batches_pass_on(tier_core *core, size_t own, size_t k, tier_batch batch) {
+void tier_batches_pass_on(tier_core *core, tier_cache *from, size_t k, tier_batch batch) {
   size_t home = home_of(core, k, batch.head);
-  bool kept = is_worth_keeping(core, home, k, batch, home == own) &&
+  bool kept = is_worth_keeping(core, home, k, batch, from) &&
               (core->shared ? tier_depot_put(core->depots[home], core->arena, k, batch)
                             : tier_shelf_put(&core->shelf, core->arena, k, batch));
   if (!kept) tier_batches_dissolve(core, k, batch);
 }
 
 void tier_batches_keep(void *core, size_t k, tier_batch batch) {
-  tier_batches_pass_on(core, TIER_MAX_SHARDS, k, batch);
+  tier_batches_pass_on(core, NULL, k, batch);
 }
 
 void tier_batches_dissolve(void *context, size_t k, tier_batch batch) {

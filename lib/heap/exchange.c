@@ -66,7 +66,7 @@ void tier_exchange_free(tier_core *core, tier_cache *cache, size_t k, void *bloc
   enter(core, cache);
   tier_batch leaving = tier_cache_put(cache, k, block);
   if (leaving.head) {
-    tier_batches_pass_on(core, cache->shard, k, leaving);
+    tier_batches_pass_on(core, cache, k, leaving);
     keep_to_share(core, cache);
   }
   leave(core, cache);

@@ -5,9 +5,10 @@
 #include "lib/base/size_class.h"
 
 typedef enum tier_order {
-  TIER_DENSE,    /* neighbours in the list nearly fill a range of addresses */
-  TIER_LOOSE,    /* they are near each other, with gaps */
-  TIER_SCATTERED /* most are far apart */
+  TIER_SEQUENTIAL, /* neighbours in the list are neighbours in memory */
+  TIER_DENSE,      /* they nearly fill a range of addresses */
+  TIER_LOOSE,      /* they are near each other, with gaps */
+  TIER_SCATTERED   /* most are far apart */
 } tier_order;
 
 /* Judges by the first few blocks. */

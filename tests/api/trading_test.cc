@@ -98,5 +98,23 @@ TEST(TradingInTurn, ASingleClientHeapMayChangeThreads) {
   }
 }
 
+// One batch holds blocks of every shard, in turn.
+TEST(MixedBatches, GoBackToEachOfTheirShards) {
+  constexpr size_t kThreads = 8, kEach = 3000, kSize = 48;
+  Heap heap(kTuned);
+  std::vector<void *> blocks(kThreads * kEach);
+  std::atomic<size_t> next{0};
+  Sleepers threads(kThreads);
+  threads.Run([&] {
+    for (size_t i = next++; i < blocks.size(); i += kThreads) {
+      blocks[i] = tier_heap_alloc(heap, kSize);
+    }
+  });
+  for (void *block : blocks) tier_heap_free(heap, block, kSize);
+  threads.Run([&] { tier_heap_flush(heap); });
+  tier_heap_trim(heap);
+  EXPECT_EQ(Stats(heap).held, 0U);
+}
+
 }  // namespace
 }  // namespace tier_test

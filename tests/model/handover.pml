@@ -133,15 +133,15 @@ inline slow_free() {
   enter();
   if
   :: !cached -> grow(); atomic { room = BATCH; capacity = BATCH }
-  :: cached && room <= 0 -> /* a batch becomes the spare list, or leaves if there is one */
+  :: cached && room <= 0 -> /* a batch becomes the spare list, or one of the two leaves */
      atomic {
        if
        :: capacity - room > BATCH -> p = head; q = link[p]; link[p] = 0
        :: else -> p = 0; q = head
        fi;
        if
-       :: spare == 0 -> spare = q; q = 0
-       :: else
+       :: i = spare; spare = q; q = i; i = 0
+       :: spare != 0
        fi
      }
      head = p;
