@@ -66,10 +66,10 @@ void TIER_LAYOUT_(tier_pin_module)(const void *address) {
 __attribute__((constructor(101))) static void start_up(void) {
   int saved = errno;
   tier_settings_load();
-  tier_threads_start_up();
   if (pthread_atfork(tier_fork_prepare, tier_fork_parent, tier_fork_child) != 0) {
     tier_say("cannot register fork handlers; a child of a threaded process must not allocate");
   }
+  tier_threads_start_up(); /* it takes a lock, so the fork handlers come first */
   if (__libc_single_threaded) tier_os_prepare_fence();
   if (can_be_unloaded(_DYNAMIC)) TIER_LAYOUT_(tier_pin_module)(&tier_registry_lock);
   if (tier_settings_get(TIER_BACKGROUND_THREAD)) tier_background_update();
