@@ -14,7 +14,8 @@ tier_batch tier_batches_fetch(tier_core *core, size_t shard, size_t k, size_t wa
 tier_run *tier_batches_fetch_run(tier_core *core, size_t shard, tier_page_request *request,
                                  tier_effort effort);
 
-/* Takes a batch that has overflowed the caller's cache, and keeps or dissolves it. */
+/* Keeps or dissolves a batch. `from` is the caller's cache if the batch overflowed it, and learns
+ * of its order; else NULL. */
 void tier_batches_pass_on(tier_core *core, tier_cache *from, size_t k, tier_batch batch);
 
 /* Both are a tier_batch_sink, with the core as its context. The first keeps the batch whole in its

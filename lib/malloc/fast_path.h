@@ -18,6 +18,9 @@ TIER_EXTERN_ void *tier_malloc_aligned(size_t n, size_t alignment);
 
 enum { TIER_MALLOC_ALIGNMENT = 16 };
 
+/* Starts an entry point on a cache line. */
+#define TIER_HOT __attribute__((aligned(64)))
+
 TIER_ALWAYS_ bool tier_malloc_pop(size_t n, void **p) {
   return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
          tier_pop_key_(tier_cache_(), true, TIER_LAYOUT_(tier_key_table)[(n + 15) / 16 * 2], p);

@@ -11,7 +11,6 @@
 
 /* `used`, because link-time optimisation cannot see the calls from libc. */
 #define EXPORTED __attribute__((visibility("default"), used))
-#define HOT __attribute__((aligned(TIER_CACHE_LINE)))
 
 bool tier_replaces_malloc = true; /* lib/base/os.c says why */
 
@@ -33,8 +32,8 @@ void *tier_malloc_aligned(size_t n, size_t alignment) {
   return tier_alloc_aligned(n, tier_max(alignment, TIER_MALLOC_ALIGNMENT));
 }
 
-EXPORTED HOT void *malloc(size_t n) { return tier_malloc(n); }
-EXPORTED HOT void free(void *p) { tier_malloc_free(p); }
+EXPORTED TIER_HOT void *malloc(size_t n) { return tier_malloc(n); }
+EXPORTED TIER_HOT void free(void *p) { tier_malloc_free(p); }
 
 /* A wrong size must do no harm, as on glibc, so the size is not used. */
 EXPORTED void free_sized(void *p, size_t n) {

@@ -7,7 +7,6 @@
 #include "lib/malloc/new_failure.h"
 
 #define REPLACEABLE __attribute__((weak, visibility("default")))
-#define HOT __attribute__((aligned(64)))
 
 using std::align_val_t;
 using std::nothrow_t;
@@ -24,7 +23,7 @@ __attribute__((noinline)) void *new_slow(size_t n) {
 
 }  // namespace
 
-HOT REPLACEABLE void *operator new(size_t n) {
+TIER_HOT REPLACEABLE void *operator new(size_t n) {
   void *p;
   return tier_malloc_pop(n, &p) ? p : new_slow(n);
 }
@@ -34,7 +33,7 @@ REPLACEABLE void *operator new(size_t n, align_val_t a) {
   return p ? p : new_failed(n, static_cast<size_t>(a));
 }
 
-HOT REPLACEABLE void operator delete(void *p) noexcept { tier_malloc_free(p); }
+TIER_HOT REPLACEABLE void operator delete(void *p) noexcept { tier_malloc_free(p); }
 
 static void own_delete(void *p) noexcept __attribute__((alias("_ZdlPv")));
 
@@ -64,9 +63,9 @@ REPLACEABLE void *operator new[](size_t n, align_val_t a, const nothrow_t &) noe
   return new_nothrow(n, static_cast<size_t>(a), true);
 }
 
-HOT REPLACEABLE void operator delete(void *p, size_t) noexcept { forward_delete(p); }
+TIER_HOT REPLACEABLE void operator delete(void *p, size_t) noexcept { forward_delete(p); }
 REPLACEABLE void operator delete(void *p, const nothrow_t &) noexcept { operator delete(p); }
-HOT REPLACEABLE void operator delete[](void *p) noexcept { forward_delete(p); }
+TIER_HOT REPLACEABLE void operator delete[](void *p) noexcept { forward_delete(p); }
 REPLACEABLE void operator delete[](void *p, size_t) noexcept { operator delete[](p); }
 REPLACEABLE void operator delete[](void *p, const nothrow_t &) noexcept { operator delete[](p); }
 
