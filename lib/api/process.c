@@ -1,8 +1,6 @@
-/* The library and its process: start-up, settings, unloading and exit. Nothing here is needed for
+/* The library and its process: start-up, settings and exit. Nothing here is needed for
  * an allocation to work, so one may come before the constructor or after the destructor. */
-#include <dlfcn.h>
 #include <errno.h>
-#include <link.h>
 #include <string.h>
 #include <sys/single_threaded.h>
 
@@ -15,11 +13,6 @@
 #include "lib/checked/checker.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
-
-/* Weak, so that a fully static program, which has no modules, links no loader. */
-#pragma weak dladdr1
-#pragma weak dlopen
-#pragma weak _DYNAMIC
 
 const char *tier_version(void) { return TIER_VERSION; }
 
@@ -41,26 +34,6 @@ int64_t tier_setting(const char *name) {
   return -1;
 }
 
-/* Only a program has DT_DEBUG. */
-static bool can_be_unloaded(const ElfW(Dyn) * entry) {
-  for (; entry && entry->d_tag != DT_NULL; entry++) {
-    if (entry->d_tag == DT_DEBUG) return false;
-    if (entry->d_tag == DT_FLAGS_1 && (entry->d_un.d_val & DF_1_NODELETE)) return false;
-  }
-  return entry != NULL;
-}
-
-/* A thread can be on its way into our key's destructor at any moment, so no clean-up at unloading
- * could be safe; and blocks may outlive the module that made them. */
-void TIER_LAYOUT_(tier_pin_module)(const void *address) {
-  Dl_info info;
-  struct link_map *module = NULL;
-  if (!dladdr1 || !dlopen || !dladdr1(address, &info, (void **)&module, RTLD_DL_LINKMAP)) return;
-  if (module && module->l_name[0] != '\0' && can_be_unloaded(module->l_ld)) {
-    dlopen(module->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
-  }
-}
-
 /* Early, so that our prepare handler runs after other libraries' and their locks. pthread_atfork
  * can allocate under its own lock, so it must not be called from an allocation. */
 __attribute__((constructor(101))) static void start_up(void) {
@@ -71,7 +44,6 @@ __attribute__((constructor(101))) static void start_up(void) {
   }
   tier_threads_start_up(); /* it takes a lock, so the fork handlers come first */
   if (__libc_single_threaded) tier_os_prepare_fence();
-  if (can_be_unloaded(_DYNAMIC)) TIER_LAYOUT_(tier_pin_module)(&tier_registry_lock);
   if (tier_settings_get(TIER_BACKGROUND_THREAD)) tier_background_update();
   errno = saved;
 }
