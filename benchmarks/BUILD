@@ -46,6 +46,7 @@ cc_binary(
         "worker/lua.cc",
         "worker/main.cc",
         "worker/memory.cc",
+        "worker/structures.cc",
     ],
     copts = COPTS,
     linkopts = ["-llua5.4"],
@@ -64,6 +65,12 @@ cc_binary(
     name = "instructions",
     srcs = ["instructions.c"],
     copts = COPTS,
+    deps = ["//:tieralloc"],
+)
+
+cc_binary(
+    name = "slow_paths",
+    srcs = ["slow_paths.c"],
     deps = ["//:tieralloc"],
 )
 

@@ -1,18 +1,23 @@
-"""Jobs that cost one allocation and its free: in time, and in instructions."""
+"""Jobs that cost single calls: in time, and in instructions."""
+import functools
 import json
 import re
 import tempfile
 from pathlib import Path
+from typing import Optional
 
 from .allocators import Allocator
 from .errors import BenchError
 from .rounds import Job
-from .runner import Sample
+from .runner import Runner, Sample, Words
 from .task import Task
 
 # Both have six digits, so parsing them costs the same.
 FEW_REPEATS = 100_000
 MANY_REPEATS = 200_000
+
+# Where inline code goes when the cache cannot serve it. These names are part of the ABI.
+MISS_FUNCTIONS = {"refill": "tier_alloc_miss_layout", "overflow": "tier_free_miss_layout"}
 
 
 def micro_job(task: Task) -> Job:
@@ -26,13 +31,20 @@ def micro_job(task: Task) -> Job:
     return task.job(measure, "nanoseconds", "ns", False)
 
 
-def _count(task: Task, allocator: Allocator, case: str, repeats: int) -> int:
+@functools.cache
+def _profile(runner: Runner, words: Words, library: Optional[Path] = None) -> tuple[str, str]:
+    """A program's output, and callgrind's profile of it. Decay would make counts depend on time."""
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "profile")
-        task.runner.run(["valgrind", "--quiet", "--tool=callgrind",
-                         f"--callgrind-out-file={profile}", task.runner.program("instructions"),
-                         case, str(repeats)], allocator.library)
-        text = profile.read_text(errors="replace")
+        output, _ = runner.run(["valgrind", "--quiet", "--tool=callgrind", "--compress-strings=no",
+                                f"--callgrind-out-file={profile}", *words],
+                               library, {"TIERALLOC_DECAY": "off"})
+        return output, profile.read_text(errors="replace")
+
+
+def _count(task: Task, allocator: Allocator, case: str, repeats: int) -> int:
+    _, text = _profile(task.runner, (task.runner.program("instructions"), case, str(repeats)),
+                       allocator.library)
     total = re.search(r"^totals: (\d+)", text, re.MULTILINE)
     if not total:
         raise BenchError("callgrind wrote no total")
@@ -50,5 +62,24 @@ def instructions_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
         cost = each_repeat(allocator, task.workload.kernel) - each_repeat(allocator, "empty")
         return Sample({"instructions": round(cost, 1)})
+
+    return task.job(measure, "instructions", "instructions", False, rounds=1)
+
+
+def slow_path_job(task: Task) -> Job:
+    """The budget is for a number of blocks, so it holds whatever the size of a batch is."""
+    path, _, order = task.workload.name.partition("-")
+
+    def measure(_: Allocator) -> Sample:
+        blocks, text = _profile(task.runner, ("--instr-atstart=no",
+                                              task.runner.program("slow_paths"),
+                                              order or "in-order"))
+        sites = re.findall(rf"^cfn={MISS_FUNCTIONS[path]}.*\ncalls=(\d+) .*\n\S+ (\d+)$", text,
+                           re.MULTILINE)
+        if not sites:
+            raise BenchError(f"callgrind saw no {path}")
+        calls, cost = (sum(map(int, column)) for column in zip(*sites))
+        return Sample({"instructions": round(cost / int(blocks) * 1000),
+                       "each_call": round(cost / calls)})
 
     return task.job(measure, "instructions", "instructions", False, rounds=1)

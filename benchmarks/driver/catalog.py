@@ -4,6 +4,7 @@ from typing import Optional
 
 KIB = 1024
 MIB = KIB * KIB
+NODE_SIZE = 32
 
 # The worker's --api values that a kernel is built for.
 HEAPS = frozenset({"tier", "malloc"})
@@ -31,7 +32,11 @@ class Workload:
 
     @property
     def takes_threads(self) -> bool:
-        return self.group in ("speed", "lua", "containers", "latency", "server")
+        return self.group in ("speed", "structures", "lua", "containers", "latency", "server")
+
+    @property
+    def takes_scale(self) -> bool:
+        return self.group in ("structures", "memory", "growth")
 
     @property
     def takes_sizes(self) -> bool:
@@ -40,6 +45,12 @@ class Workload:
 
 def _flags(least: int, most: int, live: int, step: int = 4096, skewed: int = 0) -> dict[str, int]:
     return {"min": least, "max": most, "skewed": skewed, "live": live, "step": step}
+
+
+def _structure(order: str, how: str, mib: int) -> Workload:
+    return Workload(f"drop-{order}-{mib}m", "structures", f"structures structures-{mib}m",
+                    f"drop-{order}", PRIVATE, f"a {mib} MiB tree dropped {how}",
+                    {"live": mib * MIB // NODE_SIZE})
 
 
 def _memory(name: str, description: str, unit: str, target: float, higher: bool = False,
@@ -59,6 +70,11 @@ def _micro(call: str, size: int, description: str) -> Workload:
 
 def _instructions(name: str, api: str, budget: int, description: str) -> Workload:
     return Workload(name, "instructions", "instructions", name, frozenset({api}), description,
+                    target=budget)
+
+
+def _slow_path(name: str, budget: int, description: str) -> Workload:
+    return Workload(name, "slow-paths", "instructions", name, frozenset({"tier"}), description,
                     target=budget)
 
 
@@ -105,6 +121,9 @@ WORKLOADS = [
              "blocks freed after their thread has exited", _flags(8, 256, 10_000)),
     Workload("no-alloc", "speed", "default", "no-alloc", frozenset({"bump"}),
              "a loop that allocates nothing, to show how the machine scales"),
+    *(_structure(order, how, mib) for mib in (1, 16, 256)
+      for order, how in [("forward", "in build order"), ("reverse", "in reverse order"),
+                         ("tree", "children first"), ("random", "at random")]),
     Workload("lua", "lua", "default", "lua", RESIZING, "Lua 5.4, one state a thread"),
     *(Workload(name, "containers", "wide containers", name, CONTAINERS,
                f"a std::{name} filled and emptied", {"live": 10_000})
@@ -143,9 +162,14 @@ WORKLOADS = [
     _instructions("variable-size", "tier", 34, "tier_alloc and tier_free of a run-time size"),
     _instructions("run-time-heap", "tier", 41, "tier_heap_alloc and tier_heap_free"),
     _instructions("malloc", "malloc", 38, "malloc and free of the preloaded library"),
+    _slow_path("refill", 640, "refills, after frees in the order of allocation"),
+    _slow_path("overflow", 1_700, "overflows, of frees in the order of allocation"),
+    _slow_path("refill-shuffled", 16_500, "refills, after frees in random order"),
+    _slow_path("overflow-shuffled", 190_000, "overflows, of frees in random order"),
 ]
 
-SETS = ("default", "wide", "small", "unrelated", "containers", "memory", "micro", "instructions")
+SETS = ("default", "wide", "small", "unrelated", "containers", "structures", "structures-1m",
+        "structures-16m", "structures-256m", "memory", "micro", "instructions")
 
 
 def lookup(name: str) -> list[Workload]:

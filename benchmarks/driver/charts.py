@@ -63,7 +63,7 @@ def _panels(results: Results, titles: list[str], names: list[str]) -> tuple[Any,
 
 
 def _throughput(results: Results) -> Optional[Any]:
-    rows = results.group("speed", "lua", "containers")
+    rows = results.group("speed", "structures", "lua", "containers")
     names = list(dict.fromkeys(row.name for row in rows))
     if not rows:
         return None

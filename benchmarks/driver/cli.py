@@ -33,6 +33,8 @@ class Settings:
     allocators: list[Allocator]
     threads: Optional[list[int]]
     sizes: Optional[tuple[int, int]]
+    scales: list[float]
+    wait: Optional[float]
     rounds: Optional[int]
     seconds: float
     timeout: float
@@ -59,6 +61,12 @@ def _count(text: str) -> int:
 def _seconds(text: str) -> float:
     if not re.fullmatch(r"[0-9]{0,6}\.?[0-9]{1,6}", text) or float(text) == 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+    return float(text)
+
+
+def _scale(text: str) -> float:
+    if not re.fullmatch(r"[0-9]{0,3}\.?[0-9]{1,6}", text) or not 0.01 <= float(text) <= 100:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a scale from 0.01 to 100")
     return float(text)
 
 
@@ -98,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     for name, text in [("wide", "all speed, latency and start-up workloads"),
                        ("memory", "memory held, beside each target"),
                        ("micro", "single calls, under Google Benchmark"),
-                       ("instructions", "count the fast paths with callgrind; fail over budget")]:
+                       ("instructions", "count instructions with callgrind; fail over budget")]:
         add(f"--{name}", dest="workload", action="append_const", const=name, help=text)
     add("--script", type=Path, metavar="FILE.lua", help="run this script as the Lua workload")
     add("--allocators", "--allocator", type=_list_of(str), action="extend", metavar="NAME,...",
@@ -111,6 +119,10 @@ def _parser() -> argparse.ArgumentParser:
         help="default: 1, the cores, and four times the cores")
     add("--sizes", type=_size_range, metavar="MIN[-MAX]",
         help="block sizes of the mixed-size workloads, such as 64 or 16-4K")
+    add("--scale", type=_list_of(_scale), action="extend", metavar="X,...",
+        help="multiply the size of each memory situation and structure (default: 1)")
+    add("--wait", type=_seconds, metavar="S",
+        help="how long the memory situations that wait do so (default: 14 to 20)")
     add("--rounds", type=_count, metavar="N", help="default: 3, and 1 for memory held")
     add("--seconds", type=_seconds, default=0.1, metavar="S",
         help="the timed part of each measurement (default: %(default)s)")
@@ -155,6 +167,8 @@ def _choose_workloads(args: argparse.Namespace, command: list[str]) -> list[cata
         raise BenchError("--sizes applies to none of the chosen workloads")
     if args.threads and not any(each.takes_threads for each in workloads):
         raise BenchError("--threads applies to none of the chosen workloads")
+    if args.scale and not any(each.takes_scale for each in workloads):
+        raise BenchError("--scale applies to none of the chosen workloads")
     return workloads
 
 
@@ -192,6 +206,7 @@ def parse(words: list[str]) -> Settings:
     return Settings(
         workloads=_choose_workloads(args, command),
         allocators=_choose_allocators(args.allocators, args.peer),
+        scales=sorted(set(args.scale or [1])), wait=args.wait,
         threads=args.threads, sizes=args.sizes, rounds=args.rounds, seconds=args.seconds,
         timeout=args.timeout, free=args.free, script=args.script, command=command,
         wide="wide" in args.workload, json=args.json, report=args.report, chart=args.chart,

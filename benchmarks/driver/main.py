@@ -8,7 +8,7 @@ from . import cli, machine, plan, prepare, terminal
 from .allocators import SYSTEM
 from .compare import compare
 from .errors import BenchError
-from .results import OURS, Results, load, merge
+from .results import BUDGETED, OURS, Results, load, merge
 from .rounds import run_jobs
 from .runner import Runner
 
@@ -18,11 +18,11 @@ def _measure(settings: cli.Settings, words: list[str]) -> Results:
     if not entries:
         raise BenchError("none of these workloads runs on these allocators and thread counts")
     allocators = [allocator for allocator in settings.allocators
-                  if any(allocator in taking_part for _, _, taking_part in entries)]
-    bin_dir = prepare.build(settings, {workload.group for workload, _, _ in entries}, allocators)
+                  if any(allocator in taking_part for *_, taking_part in entries)]
+    bin_dir = prepare.build(settings, {workload.group for workload, *_ in entries}, allocators)
     runner = Runner(bin_dir, settings.timeout, settings.verbose)
     probe = runner.work("probe", SYSTEM, {})
-    can_be_sized = any("sized" in workload.apis for workload, _, _ in entries)
+    can_be_sized = any("sized" in workload.apis for workload, *_ in entries)
     for allocator in allocators:
         prepare.find_library(runner, allocator)
         prepare.choose_free(runner, allocator, settings.free if can_be_sized else "plain")
@@ -65,7 +65,7 @@ def _failures(results: Results) -> list[str]:
                 for row in results.rows for name, cell in row.cells.items()
                 if cell.error and (row.group != "memory" or results.roles[name] == OURS)]
     return failures + [f"{row.label} takes {row.value(name):g} instructions, over its budget of "
-                       f"{row.target:g}" for row in results.group("instructions")
+                       f"{row.target:g}" for row in results.group(*BUDGETED)
                        for name in row.cells if row.misses_target(name)]
 
 

@@ -7,6 +7,7 @@ from .task import Task
 
 DECAY_SECONDS = 20
 ADDRESS_LIMIT = 512 * MIB
+LEAST_ADDRESS_LIMIT = 64 * MIB  # the worker itself must fit
 GROWTH_FACTOR = 10
 
 # The allocators that have a background thread, and leave it off by default.
@@ -16,8 +17,9 @@ BACKGROUND_THREADS = {"TIERALLOC_BACKGROUND_THREAD": "on", "MALLOC_CONF": "backg
 def memory_job(task: Task) -> Job:
     workload = task.workload
     waits = workload.name.startswith("decay")
-    flags = {**workload.flags, **({"seconds": DECAY_SECONDS} if waits else {})}
-    wrapper = ["prlimit", f"--as={ADDRESS_LIMIT}"] if workload.name == "address-limit" else []
+    flags = {**workload.flags, "scale": task.scale, "seconds": task.settings.wait or DECAY_SECONDS}
+    limit = max(LEAST_ADDRESS_LIMIT, int(ADDRESS_LIMIT * task.scale))
+    wrapper = ["prlimit", f"--as={limit}"] if workload.name == "address-limit" else []
     variables = BACKGROUND_THREADS if workload.name == "decay-idle" else {}
 
     def measure(allocator: Allocator) -> Sample:
@@ -32,7 +34,7 @@ def growth_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
         small, large = (
             task.runner.work(task.workload.kernel, allocator, {"scale": scale}).values["seconds"]
-            for scale in (1, GROWTH_FACTOR))
+            for scale in (task.scale, task.scale * GROWTH_FACTOR))
         return Sample({"figure": large / small, "milliseconds": large * 1000})
 
     return task.job(measure, "figure", task.workload.unit, False)

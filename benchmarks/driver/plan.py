@@ -12,6 +12,7 @@ from .task import Task
 
 JOB_MAKERS: dict[str, Callable[[Task], Job]] = {
     "speed": speed.throughput_job,
+    "structures": speed.throughput_job,
     "containers": speed.throughput_job,
     "lua": speed.lua_job,
     "latency": speed.latency_job,
@@ -22,11 +23,12 @@ JOB_MAKERS: dict[str, Callable[[Task], Job]] = {
     "growth": memory.growth_job,
     "micro": calls.micro_job,
     "instructions": calls.instructions_job,
+    "slow-paths": calls.slow_path_job,
 }
 
 LARGEST_BUMP_SIZE = 1 << 20  # a burst must fit in the floor's arena
 
-Entry = tuple[Workload, int, list[Allocator]]
+Entry = tuple[Workload, int, float, list[Allocator]]
 
 
 def _thread_counts(settings: Settings, workload: Workload) -> list[int]:
@@ -37,6 +39,8 @@ def _thread_counts(settings: Settings, workload: Workload) -> list[int]:
         counts = set(settings.threads)
     elif workload.group == "server":
         counts = {cores}
+    elif workload.group == "structures":
+        counts = {1}
     else:
         counts = {1, cores, 4 * cores} | ({2, 8 * cores} if settings.wide else set())
     if workload.kernel == "pairs":
@@ -55,16 +59,17 @@ def _takes_part(settings: Settings, workload: Workload, threads: int, allocator:
 
 
 def entries(settings: Settings) -> list[Entry]:
-    """Each row to measure, with its thread count and the allocators that can run it."""
+    """Each row to measure, with its thread count, its scale and the allocators that can run it."""
     workloads = list(settings.workloads)
     if settings.command:
         workloads.append(programs.command_workload(settings.command))
-    every = [(workload, threads, [allocator for allocator in settings.allocators
-                                  if _takes_part(settings, workload, threads, allocator)])
-             for workload in workloads for threads in _thread_counts(settings, workload)]
-    return [entry for entry in every if entry[2]]
+    return [(workload, threads, scale, allocators)
+            for workload in workloads for threads in _thread_counts(settings, workload)
+            for scale in (settings.scales if workload.takes_scale else [1])
+            if (allocators := [allocator for allocator in settings.allocators
+                               if _takes_part(settings, workload, threads, allocator)])]
 
 
 def jobs(settings: Settings, runner: Runner, chosen: list[Entry]) -> list[Job]:
-    return [JOB_MAKERS[workload.group](Task(settings, runner, workload, threads, allocators))
-            for workload, threads, allocators in chosen]
+    return [JOB_MAKERS[workload.group](Task(settings, runner, workload, threads, scale, allocators))
+            for workload, threads, scale, allocators in chosen]

@@ -19,6 +19,7 @@ NEEDED_BY_GROUP = {
     "start": ["//benchmarks:launch", "//benchmarks:startup_malloc", "//benchmarks:startup_tier"],
     "micro": ["libbenchmark-dev", "//benchmarks:micro"],
     "instructions": ["valgrind", "//benchmarks:instructions"],
+    "slow-paths": ["valgrind", "//benchmarks:slow_paths"],
     "server": ["redis-tools", "//docs/examples:kv_server", "//docs/examples:kv_server_malloc"],
 }
 MALLOC_LIBRARY = "libtieralloc_malloc.so"

@@ -20,6 +20,8 @@ SIZED = "tieralloc"
 SINGLE = "tieralloc-single"
 PRELOADED = "tieralloc-malloc"
 
+BUDGETED = ("instructions", "slow-paths")  # the groups whose targets fail a run
+
 
 @dataclass
 class Cell:
@@ -54,10 +56,12 @@ class Row:
     target: Optional[float] = None  # a bound on tieralloc's own figure
     notes: list[str] = field(default_factory=list)
     cells: dict[str, Cell] = field(default_factory=dict)
+    scale: float = 1
 
     @property
     def label(self) -> str:
-        return f"{self.name} x{self.threads}" if self.threads else self.name
+        name = self.name if self.scale == 1 else f"{self.name}@{self.scale:g}"
+        return f"{name} x{self.threads}" if self.threads else name
 
     def value(self, allocator: str, metric: str = "") -> Optional[float]:
         cell = self.cells.get(allocator)
@@ -109,7 +113,7 @@ class Results:
 
     def timed(self) -> list[Row]:
         """The rows that time a workload or a whole program."""
-        return self.group("speed", "lua", "containers", "server", "command")
+        return self.group("speed", "structures", "lua", "containers", "server", "command")
 
     def columns(self, rows: list[Row]) -> list[str]:
         return [name for name in self.roles if any(name in row.cells for row in rows)]
@@ -147,7 +151,8 @@ def _read_row(data: Any) -> Row:
                bool(data["higher_is_better"]), list(map(str, data["tags"])),
                None if data["target"] is None else _finite(data["target"]),
                list(map(str, data["notes"])),
-               {name: _read_cell(cell) for name, cell in data["cells"].items()})
+               {name: _read_cell(cell) for name, cell in data["cells"].items()},
+               _finite(data.get("scale", 1)))
 
 
 def load(path: Path) -> Results:

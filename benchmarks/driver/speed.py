@@ -41,6 +41,8 @@ def _measure(task: Task, allocator: Allocator, extra: Optional[WorkerFlags] = No
     seconds = task.settings.seconds * (SLOW_FACTOR if shape.get("max", 0) >= MIB else 1)
     flags: WorkerFlags = {"threads": task.threads, **shape, "seconds": seconds,
                           "warm-up": seconds * WARM_UP_SHARE, **(extra or {})}
+    if task.workload.takes_scale:
+        flags["scale"] = task.scale
     if allocator.sized_free and "sized" in task.workload.apis:
         flags["api"] = "sized"
     return task.runner.work(task.workload.kernel, allocator, flags)

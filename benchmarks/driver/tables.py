@@ -15,6 +15,8 @@ PEAK_RSS = ("peak_rss", "peak RSS in MiB")
 # For each group: its name, its main figure, and its other metrics.
 GROUPS: dict[str, tuple[str, str, list[tuple[str, str]]]] = {
     "speed": ("Throughput", "millions of allocations and frees a second", [PEAK_RSS]),
+    "structures": ("Structures", "millions of nodes built, walked and dropped a second",
+                   [("walk_ns", "the walk alone, in ns a node"), PEAK_RSS]),
     "lua": ("Lua", "runs of the script a second", [PEAK_RSS]),
     "containers": ("C++ containers", "millions of insertions and removals a second", [PEAK_RSS]),
     "latency": ("Latency", "p99.9 of a call in ns", [("p50", "median in ns")]),
@@ -27,6 +29,8 @@ GROUPS: dict[str, tuple[str, str, list[tuple[str, str]]]] = {
     "growth": ("Growth", "CPU time at ten times the size, over that at the base size",
                [("milliseconds", "CPU time at ten times the size in ms")]),
     "instructions": ("Instructions", "an allocation and its free, counted by callgrind", []),
+    "slow-paths": ("Slow paths", "instructions for each 1,000 blocks, counted by callgrind",
+                   [("each_call", "instructions in one refill or overflow")]),
 }
 COUNTERS = ("refills", "depot_retries", "lock_waits")
 LONGEST_LABEL = 48

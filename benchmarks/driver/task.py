@@ -18,11 +18,12 @@ class Task:
     runner: Runner
     workload: Workload
     threads: int
+    scale: float
     allocators: list[Allocator]
 
     def job(self, measure: Callable[[Allocator], Sample], metric: str, unit: str,
             higher_is_better: bool, rounds: int = DEFAULT_ROUNDS) -> Job:
         workload = self.workload
         row = Row(workload.group, workload.name, self.threads, workload.description, metric, unit,
-                  higher_is_better, workload.sets.split(), workload.target)
+                  higher_is_better, workload.sets.split(), workload.target, scale=self.scale)
         return Job(row, self.allocators, measure, self.settings.rounds or rounds)

@@ -41,8 +41,16 @@ cc_binary(
         "//:libtieralloc_malloc.so",
         "//benchmarks:bench_worker",
         "//benchmarks:launch",
-        "//benchmarks:startup_malloc",
-        "//benchmarks:startup_tier",
     ],
     "saved": [],
+    "workloads": [
+        "//:libtieralloc_malloc.so",
+        "//benchmarks:bench_worker",
+        "//benchmarks:launch",
+        "//benchmarks:micro",
+        "//benchmarks:startup_malloc",
+        "//benchmarks:startup_tier",
+        "//docs/examples:kv_server",
+        "//docs/examples:kv_server_malloc",
+    ],
 }.items()]

@@ -1,3 +1,3 @@
 #!/bin/sh
 # Runs one module of these tests on the system's Python, which sees Debian's matplotlib.
-PYTHONPATH=benchmarks/tests exec /usr/bin/python3 -B -m unittest "$1"
+PYTHONPATH=benchmarks/tests:benchmarks exec /usr/bin/python3 -B -m unittest "$1"

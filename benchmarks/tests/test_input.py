@@ -16,6 +16,8 @@ class InputTest(BenchTest):
             ("is not a size", "--sizes", "4-64"),
             ("ends below its start", "--sizes", "1K-64"),
             ("--sizes applies to none", "--workload", "trees", "--sizes", "64"),
+            ("is not a scale", "--memory", "--scale", "0"),
+            ("--scale applies to none", "--workload", "trees", "--scale", "2"),
             ("--script needs the lua", "--workload", "trees", "--script", self.write("a.lua", "")),
             ("none of these workloads", "--workload", "producer-consumer", "--threads", "1"),
             ("cannot write", "--json", "missing/run.json"),

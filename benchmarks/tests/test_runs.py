@@ -15,16 +15,6 @@ def digest(text: bytes) -> str:
 
 
 class RunTest(BenchTest):
-    def test_every_speed_workload_gives_a_figure(self) -> None:
-        rows = self.rows("--workload", "default,tiny,fan-in,fan-out,realloc,calloc,aligned,orphans",
-                         "--workload", "containers,latency,first-alloc,start-up",
-                         "--threads", "1,3",
-                         "--allocators", "tieralloc,tieralloc-single,tieralloc-malloc,bump")
-        self.assertGreater(len(rows), 20)
-        for row in rows:
-            for name, cell in row["cells"].items():
-                self.assertGreater(cell["samples"][row["metric"]][0], 0, (row["name"], name))
-
     def test_table_marks_oversubscribed_rows(self) -> None:
         crowd = len(os.sched_getaffinity(0)) + 1
         output = self.succeeds(*QUICK, "--workload", "churn", "--threads", f"1,{crowd}", "--sizes",

@@ -52,8 +52,8 @@ void destroy_each(const std::vector<tier_heap *> &heaps) {
 
 void trim_by_heap(const Options &options) {
   Calls calls = calls_for(options);
-  size_t bytes = kBaseBytes * options.scale;
-  LiveSet live(calls, bytes / kBlockSize);
+  size_t bytes = scaled(options, kBaseBytes);
+  LiveSet live(calls, bytes / kBlockSize + 1);
   live.fill(bytes, kBlockSize, kBlockSize);
   live.free_in_random_order();
   emit_time_of(calls.trim);
@@ -61,19 +61,19 @@ void trim_by_heap(const Options &options) {
 
 void trim_by_threads(const Options &options) {
   Calls calls = calls_for(options);
-  Sleepers sleepers(kBaseThreads * options.scale, [&](size_t i) { burst(calls, kBurstBytes, i); });
+  Sleepers sleepers(scaled(options, kBaseThreads), [&](size_t i) { burst(calls, kBurstBytes, i); });
   emit_time_of(calls.trim);
 }
 
 void exit_by_threads(const Options &options) {
   Calls calls = calls_for(options);
   std::optional<Sleepers> sleepers;
-  sleepers.emplace(kBaseThreads * options.scale, [&](size_t i) { burst(calls, kBurstBytes, i); });
+  sleepers.emplace(scaled(options, kBaseThreads), [&](size_t i) { burst(calls, kBurstBytes, i); });
   emit_time_of([&] { sleepers.reset(); });
 }
 
 void exit_by_heaps(const Options &options) {
-  std::vector<tier_heap *> heaps = create_heaps(kBaseHeaps * options.scale);
+  std::vector<tier_heap *> heaps = create_heaps(scaled(options, kBaseHeaps));
   std::optional<Sleepers> sleeper;
   sleeper.emplace(1, [&](size_t) { use_each(heaps); });
   emit_time_of([&] { sleeper.reset(); });
@@ -82,14 +82,15 @@ void exit_by_heaps(const Options &options) {
 
 void destroy_by_heap(const Options &options) {
   std::vector<tier_heap *> heaps = create_heaps(1);
-  for (size_t total = 0; total < kBaseBytes * options.scale; total += kBlockSize) {
+  const size_t bytes = scaled(options, kBaseBytes);
+  for (size_t total = 0; total < bytes; total += kBlockSize) {
     stamp(tier_heap_alloc(heaps[0], kBlockSize), kBlockSize);
   }
   emit_time_of([&] { destroy_each(heaps); });
 }
 
 void destroy_by_heaps(const Options &options) {
-  std::vector<tier_heap *> heaps = create_heaps(kBaseHeaps * options.scale);
+  std::vector<tier_heap *> heaps = create_heaps(scaled(options, kBaseHeaps));
   use_each(heaps);
   emit_time_of([&] { destroy_each(heaps); });
 }

@@ -1,8 +1,6 @@
 #include "benchmarks/worker/heap_load.h"
 
-#include <sys/mman.h>
-
-#include <memory>
+#include <new>
 
 #include "benchmarks/worker/apis.h"
 
@@ -37,18 +35,9 @@ void burst(const Calls &calls, size_t bytes, size_t seed) {
   }
 }
 
-LiveSet::LiveSet(const Calls &calls, size_t most_blocks)
-    : calls_(calls),
-      capacity_(most_blocks),
-      blocks_(static_cast<Block *>(map_pages(most_blocks * sizeof(Block)))) {
-  std::uninitialized_fill_n(blocks_, capacity_, Block{});
-}
-
-LiveSet::~LiveSet() { munmap(blocks_, capacity_ * sizeof(Block)); }
-
 void LiveSet::fill(size_t bytes, size_t least, size_t most) {
   for (size_t total = 0; total < bytes;) {
-    if (count_ == capacity_) fail("the live set is full");
+    if (count_ == blocks_.size()) fail("the live set is full");
     size_t size = least + kGrain * random_.below((most - least) / kGrain + 1);
     blocks_[count_++] = stamp(calls_.alloc(size), size);
     total += size;
@@ -56,7 +45,7 @@ void LiveSet::fill(size_t bytes, size_t least, size_t most) {
 }
 
 void LiveSet::free_in_random_order() {
-  random_.shuffle(blocks_, count_);
+  random_.shuffle(blocks_.begin(), count_);
   while (count_ > 0) {
     Block block = blocks_[--count_];
     check_stamp(block);

@@ -6,6 +6,7 @@
 #include <cstddef>
 
 #include "benchmarks/worker/blocks.h"
+#include "benchmarks/worker/table.h"
 
 namespace bench {
 
@@ -20,14 +21,10 @@ Calls calls_for(const Options &options);
 // Allocates and writes about `bytes` of mixed small blocks, then frees them.
 void burst(const Calls &calls, size_t bytes, size_t seed);
 
-// Many live blocks. The table of them is resident from the start and outside the allocator, so a
-// baseline taken after construction leaves it out.
+// Many live blocks, listed in a Table.
 class LiveSet {
  public:
-  LiveSet(const Calls &calls, size_t most_blocks);
-  LiveSet(const LiveSet &) = delete;
-  LiveSet &operator=(const LiveSet &) = delete;
-  ~LiveSet();
+  LiveSet(const Calls &calls, size_t most_blocks) : calls_(calls), blocks_(most_blocks) {}
 
   // Adds blocks of multiples of 16 from `least` to `most`, until it has added `bytes`.
   void fill(size_t bytes, size_t least, size_t most);
@@ -35,8 +32,7 @@ class LiveSet {
 
  private:
   Calls calls_;
-  size_t capacity_;
-  Block *blocks_;
+  Table<Block> blocks_;
   size_t count_ = 0;
   Random random_{1};
 };

@@ -23,6 +23,12 @@ void trees(const Options &options);
 void aged(const Options &options);
 void tiny(const Options &options);
 
+// structures.cc: an operation is a node built, walked and dropped. Each also emits `walk_ns`.
+void drop_forward(const Options &options);
+void drop_reverse(const Options &options);
+void drop_tree(const Options &options);
+void drop_random(const Options &options);
+
 // handover.cc: blocks that change threads.
 void pairs(const Options &options);
 void fan_in(const Options &options);

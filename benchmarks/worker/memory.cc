@@ -17,7 +17,7 @@ namespace {
 constexpr size_t kHeapBytes = 256 * kMiB;
 constexpr size_t kLeast = 16;
 constexpr size_t kMost = 256;
-constexpr size_t kMostBlocks = kHeapBytes / 128;  // the mean size is 136
+constexpr size_t kBelowMean = 120;  // the mean size is 136
 constexpr double kPercent = 100;
 
 // RSS above its level at construction. A thread samples it, and destruction emits the samples.
@@ -65,9 +65,10 @@ void decay(const Options &options, size_t bytes_each_tick) {
   constexpr double kTick = 0.1;
   constexpr double kAsGoodAsAll = 0.99;
   Calls calls = calls_for(options);
-  LiveSet live(calls, kMostBlocks);
+  const size_t bytes = scaled(options, kHeapBytes);
+  LiveSet live(calls, bytes / kBelowMean);
   Watch watch;
-  live.fill(kHeapBytes, kLeast, kMost);
+  live.fill(bytes, kLeast, kMost);
   double full = watch.growth();
   live.free_in_random_order();
   double deadline = now() + options.seconds;
@@ -95,9 +96,10 @@ double exhaust(const Calls &calls, size_t size) {
 
 void memory_trim(const Options &options) {
   Calls calls = calls_for(options);
-  LiveSet live(calls, kMostBlocks);
+  const size_t bytes = scaled(options, kHeapBytes);
+  LiveSet live(calls, bytes / kBelowMean);
   Watch watch;
-  live.fill(kHeapBytes, kLeast, kMost);
+  live.fill(bytes, kLeast, kMost);
   live.free_in_random_order();
   calls.trim();
   emit("figure", watch.growth() / kMiB);
@@ -108,27 +110,27 @@ void memory_decay_busy(const Options &options) { decay(options, 512 * kKiB); }
 void memory_decay_idle(const Options &options) { decay(options, 0); }
 
 void memory_shift(const Options &options) {
-  constexpr size_t kLiveBytes = 128 * kMiB;
+  const size_t bytes = scaled(options, 128 * kMiB);
   constexpr std::array<size_t, 5> kSizes = {64, 128, 256, 1024, 96};
-  LiveSet live(calls_for(options), kLiveBytes / kSizes[0]);
+  LiveSet live(calls_for(options), bytes / kSizes[0] + 1);
   Watch watch;
   for (size_t size : kSizes) {
-    live.fill(kLiveBytes, size, size);
+    live.fill(bytes, size, size);
     live.free_in_random_order();
   }
-  emit("figure", watch.peak_growth() / kLiveBytes);
+  emit("figure", watch.peak_growth() / static_cast<double>(bytes));
 }
 
 // The live size is what the channel and the threads' own batches hold when all are full.
 void memory_consumer(const Options &options) {
-  constexpr size_t kBatches = 20000;
+  const size_t most_batches = scaled(options, 20000);
   Channel channel(options.live, false);
   Watch watch;
   with_api<Tier, Malloc>(options, [&](auto api) {
     using A = decltype(api);
     Crew crew(options.threads, [&](size_t i) { produce<A>(options, i, channel, until_closed); });
     size_t batches = 0;
-    consume<A>(options, channel, [&] { return ++batches < kBatches; });
+    consume<A>(options, channel, [&] { return ++batches < most_batches; });
   });
   size_t blocks = (Channel::kDepth + options.threads + 1) * options.live;
   size_t live_bytes = blocks * (options.min_size + options.max_size) / 2;
@@ -136,31 +138,32 @@ void memory_consumer(const Options &options) {
 }
 
 void memory_short_threads(const Options &options) {
-  constexpr size_t kThreads = 4000;
+  const size_t threads = scaled(options, 4000);
   constexpr size_t kAtOnce = 4;
   Calls calls = calls_for(options);
   Watch watch;
-  for (size_t started = 0; started < kThreads; started += kAtOnce) {
+  for (size_t started = 0; started < threads; started += kAtOnce) {
     Crew crew(kAtOnce, [&](size_t i) { burst(calls, 128 * kKiB, started + i); });
   }
   emit("figure", watch.growth() / kMiB);
 }
 
 void memory_sleepers(const Options &options) {
-  constexpr size_t kThreads = 256;
+  const size_t threads = scaled(options, 256);
   Calls calls = calls_for(options);
   Watch watch;
-  Sleepers sleepers(kThreads, [&](size_t i) { burst(calls, 2 * kMiB, i); });
+  Sleepers sleepers(threads, [&](size_t i) { burst(calls, 2 * kMiB, i); });
   calls.trim();
-  emit("figure", watch.growth() / kKiB / kThreads);
+  emit("figure", watch.growth() / kKiB / static_cast<double>(threads));
 }
 
 void memory_overhead(const Options &options) {
   constexpr size_t kLargest = 128;
-  LiveSet live(calls_for(options), kHeapBytes / (kLargest / 2));
+  const size_t bytes = scaled(options, kHeapBytes);
+  LiveSet live(calls_for(options), bytes / (kLargest / 2));
   Watch watch;
-  live.fill(kHeapBytes, kLeast, kLargest);
-  emit("figure", (watch.growth() / kHeapBytes - 1) * kPercent);
+  live.fill(bytes, kLeast, kLargest);
+  emit("figure", (watch.growth() / static_cast<double>(bytes) - 1) * kPercent);
 }
 
 // The limit is set before the process starts, so that it binds the allocator's own set-up too.

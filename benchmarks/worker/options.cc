@@ -1,5 +1,6 @@
 #include "benchmarks/worker/options.h"
 
+#include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 
@@ -36,7 +37,7 @@ void set_option(Options &options, const std::string &flag, const char *text) {
   } else if (flag == "--step") {
     options.step = count(1);
   } else if (flag == "--scale") {
-    options.scale = count(1);
+    options.scale = parse_number(flag, text, 0);
   } else if (flag == "--warm-up") {
     options.warm_up = parse_number(flag, text, 0);
   } else if (flag == "--seconds") {
@@ -55,6 +56,10 @@ Options parse_options(int argc, char **argv) {
   for (int i = 2; i < argc; i += 2) set_option(options, argv[i], argv[i + 1]);
   if (options.min_size > options.max_size) fail("--min is above --max");
   return options;
+}
+
+size_t scaled(const Options &options, size_t count) {
+  return std::max<size_t>(1, static_cast<size_t>(static_cast<double>(count) * options.scale));
 }
 
 void fail(const std::string &message) {

@@ -17,12 +17,15 @@ struct Options {
   bool skewed = false;  // sizes are log-uniform
   size_t live = 64;     // blocks that a thread holds at once
   size_t step = 4096;   // operations between looks at the clock, or in a thread's life
-  size_t scale = 1;     // multiplies the size of a growth kernel
+  double scale = 1;     // multiplies the size of a situation or a structure
   double warm_up = 0.05;
   double seconds = 1;
 };
 
 Options parse_options(int argc, char **argv);
+
+// `count` times the scale, and at least 1.
+size_t scaled(const Options &options, size_t count);
 
 // Prints one line on stderr and exits at once. Any thread may call it.
 [[noreturn]] void fail(const std::string &message);

@@ -1,0 +1,61 @@
+"""Every workload runs, briefly and at a small scale. Nothing here asserts a speed.
+
+The instruction counts are left to `tools/test instructions`, which runs them all.
+"""
+import math
+import shutil
+import unittest
+
+from driver import catalog
+from support import BenchTest
+
+SMALL_SCALE = ["--scale", "0.02"]
+NEEDS_REDIS = {"kv-server"}
+
+
+class WorkloadTest(BenchTest):
+    def each_gives_a_figure(self, names: set[str], allocators: str, *words: str) -> None:
+        rows = self.rows("--allocators", allocators, *words)
+        self.assertEqual({row["name"] for row in rows}, names)
+        for row in rows:
+            for name, cell in row["cells"].items():
+                with self.subTest(workload=row["name"], allocator=name):
+                    (figure,) = cell["samples"][row["metric"]]
+                    self.assertTrue(math.isfinite(figure))
+                    if row["group"] != "memory":  # growth in RSS can be nothing
+                        self.assertGreater(figure, 0)
+
+    def members(self, *sets: str) -> set[str]:
+        return {each.name for name in sets for each in catalog.lookup(name)} - NEEDS_REDIS
+
+    def test_the_sets_here_hold_every_workload(self) -> None:
+        self.assertEqual(self.members("wide", "structures", "memory", "micro", "instructions"),
+                         {each.name for each in catalog.WORKLOADS} - NEEDS_REDIS)
+
+    def test_wide(self) -> None:
+        names = self.members("wide")
+        self.each_gives_a_figure(names, "tieralloc,tieralloc-single,tieralloc-malloc,bump",
+                                 "--workload", ",".join(names), "--threads", "1,3")
+
+    def test_structures(self) -> None:
+        self.each_gives_a_figure(self.members("structures"), "tieralloc,tieralloc-single,glibc",
+                                 "--workload", "structures", "--threads", "1,2", *SMALL_SCALE)
+
+    def test_a_structure_has_its_size_and_a_walk(self) -> None:
+        (row,) = self.rows("--workload", "drop-tree-16m", "--allocators", "tieralloc")
+        samples = row["cells"]["tieralloc"]["samples"]
+        self.assertGreater(samples["walk_ns"][0], 0)
+        self.assertGreater(samples["peak_rss"][0], 16)
+
+    def test_memory(self) -> None:
+        self.each_gives_a_figure(self.members("memory"), "tieralloc,tieralloc-malloc,glibc",
+                                 "--memory", "--wait", "0.01", *SMALL_SCALE)
+
+    def test_micro(self) -> None:
+        self.each_gives_a_figure(self.members("micro"), "tieralloc,tieralloc-single,glibc",
+                                 "--micro")
+
+    @unittest.skipUnless(shutil.which("redis-benchmark"), "needs Debian's redis-tools")
+    def test_servers(self) -> None:
+        self.each_gives_a_figure(NEEDS_REDIS, "tieralloc,tieralloc-malloc,glibc",
+                                 "--workload", ",".join(NEEDS_REDIS))
