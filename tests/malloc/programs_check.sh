@@ -1,12 +1,17 @@
 #!/bin/bash
-# Real programs give the same output preloaded as on glibc.
+# Usage: tests/malloc/programs_check.sh [CASE]...
+# Real programs give the same output preloaded as on glibc. tests/hosts/cases.sh says how to choose
+# the library and its settings.
 set -euo pipefail
-# shellcheck source=tests/packaging/installed.sh
-source "$(dirname "$0")/../packaging/installed.sh"
-need_packages git python3 sqlite3
+# shellcheck source=tests/hosts/cases.sh
+source "$(dirname "$0")/../hosts/cases.sh"
+need_packages build-essential git memcached python3 redis-server redis-tools sqlite3
+
+# subject [VARIABLE=VALUE]... COMMAND...: the program under test. Its clients run on glibc.
+subject() { "$allocator" TIERALLOC_STATS_AT_EXIT=on "$@"; }
 
 run_sqlite() {
-  sqlite3 :memory: "
+  subject sqlite3 :memory: "
     create table t as with recursive n(i) as (select 1 union all select i + 1 from n limit 50000)
       select i, printf('%.*c', i * 7919 % 300, 'x') || i as text from n;
     create index by_text on t(text);
@@ -16,22 +21,22 @@ run_sqlite() {
 
 run_git() {
   export GIT_CONFIG_GLOBAL=/dev/null GIT_CONFIG_NOSYSTEM=1
-  git init -q .
+  subject git init -q .
   cp -r "$TIERALLOC_ROOT/lib" .
-  git add .
-  git -c user.name=test -c user.email= commit -qm test
-  git -c pack.threads=4 gc -q --aggressive
-  git fsck --strict
-  git grep --threads=4 -c tier_
-  git rev-parse 'HEAD^{tree}'
+  subject git add .
+  subject git -c user.name=test -c user.email= commit -qm test
+  subject git -c pack.threads=4 gc -q --aggressive
+  subject git fsck --strict
+  subject git grep --threads=4 -c tier_
+  subject git rev-parse 'HEAD^{tree}'
 }
 
 run_gcc() {
-  gcc -O2 -S -I"$prefix/include" "$TIERALLOC_ROOT/tests/packaging/consumer/threaded.c" -o -
+  subject gcc -O2 -S -I"$prefix/include" "$TIERALLOC_ROOT/tests/packaging/consumer/threaded.c" -o -
 }
 
 run_python() {
-  PYTHONMALLOC=malloc /usr/bin/python3 - <<'END'
+  subject PYTHONMALLOC=malloc /usr/bin/python3 - <<'END'
 import concurrent.futures, hashlib, json, subprocess
 
 def work(seed):
@@ -44,14 +49,71 @@ with concurrent.futures.ThreadPoolExecutor(4) as pool:
 END
 }
 
-same_output() {
-  mkdir "$1" "$1/glibc" "$1/preloaded"
-  (cd "$1/glibc"; "$1") >"$1/expected"
-  (cd "$1/preloaded"; LD_PRELOAD=$preload TIERALLOC_STATS_AT_EXIT=on "$1") >"$1/got" 2>"$1/stats"
-  [[ -s $1/expected ]]
-  diff "$1/expected" "$1/got"
-  grep -q 'tieralloc heap "default"' "$1/stats"
+run_multiprocessing() {
+  subject PYTHONMALLOC=malloc /usr/bin/python3 "$TIERALLOC_ROOT/tests/hosts/process_pools.py"
 }
 
-for program in run_sqlite run_git run_gcc run_python; do verify same_output $program; done
-report_tally
+run_popen() {
+  build pipes.c
+  subject pipes
+}
+
+# serve COMMAND...: starts a server that listens on ./socket and writes ./pid.
+serve() {
+  subject "$@" >&2 &
+  server=$!
+  trap '[[ ! -s pid ]] || kill -KILL "$(<pid)"' EXIT
+  until [[ -S socket && -s pid ]]; do
+    kill -0 "$server"
+    sleep 0.02
+  done
+}
+
+stop_server() {
+  kill -TERM "$(<pid)"
+  trap - EXIT
+  wait "$server"
+}
+
+redis() { redis-cli -e -s socket "$@"; }
+
+# It saves from a forked child, and frees on other threads.
+run_redis() {
+  serve redis-server --port 0 --unixsocket socket --pidfile pid --save '' \
+    --enable-debug-command yes --lazyfree-lazy-user-flush yes
+  redis debug populate 40000 small 100
+  redis debug populate 200 big 70000
+  redis bgsave
+  redis-benchmark -s socket -n 10000 -P 16 -c 8 -d 700 -t set,lpush,lpop,hset -q >&2
+  redis del key:__rand_int__ mylist myhash # their values are random
+  until [[ $(redis info persistence) == *rdb_bgsave_in_progress:0* ]]; do sleep 0.02; done
+  redis debug digest
+  redis flushall
+  redis debug reload nosave
+  redis debug digest
+  redis dbsize
+  stop_server
+}
+
+run_memcached() {
+  serve memcached --unix-socket=socket --pidfile=pid --threads=4 --user="$(id -un)"
+  /usr/bin/python3 "$TIERALLOC_ROOT/tests/hosts/memcached_client.py" socket
+  stop_server
+}
+
+same_output() {
+  mkdir glibc tieralloc
+  for allocator in on_glibc on_tieralloc; do
+    (
+      cd "${allocator#on_}"
+      "$1"
+    ) 2>&1 >"$allocator" | tee "$allocator.stderr"
+  done
+  [[ -s on_glibc ]]
+  diff on_glibc on_tieralloc
+  grep -q 'tieralloc heap "default"' on_tieralloc.stderr
+}
+
+programs=(sqlite git gcc python multiprocessing popen redis memcached)
+for program in "${programs[@]}"; do eval "with_$program() { same_output run_$program; }"; done
+run_cases "${programs[@]/#/with_}"
