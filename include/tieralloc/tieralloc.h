@@ -236,13 +236,21 @@ TIER_INLINE_ size_t tier_stats_format(const tier_stats *stats, size_t count, tie
  *   checked            off   make every heap that is first used from now on checked
  *   leak_report        off   list a checked heap's live blocks at destroy and at exit
  *   sanitizer_hooks    on    show blocks to AddressSanitizer and memcheck when they are present
+ *   hardened           off   harden every heap that is first used from now on
+ *   limit              off   most bytes that the process-wide thread-safe heap may hold
+ *   soft_limit         off   above it, that heap gives free memory back at once; "auto" takes 80%
+ *                            of the cgroup's limit
+ *   profile_rate       off   sample one allocation in about this many bytes; 512K with a path
+ *   profile_path       off   write a heap profile here at exit; %p is the pid and %n a count
+ *   profile_signal     off   also write one there on this signal, such as USR2
  *
  * An unknown name or a bad value changes nothing, prints one line on stderr, and gives false with
  * errno == EINVAL. So does a background thread that cannot start, with pthread_create's error. */
 TIER_API_ bool tier_configure(const char *name, const char *value);
 
-/* A setting's value in bytes, in milliseconds (INT64_MAX for "off"), or as 0 or 1. An unknown name
- * gives -1 with errno == EINVAL. */
+/* A size in bytes or a time in milliseconds (INT64_MAX for "off"), a switch or the presence of a
+ * path as 0 or 1, or a signal's number (0 for "off"). An unknown name gives -1 with errno ==
+ * EINVAL. */
 TIER_API_ int64_t tier_setting(const char *name);
 
 #ifdef __cplusplus

@@ -14,14 +14,27 @@ typedef enum tier_setting_id {
   TIER_CHECKED,
   TIER_LEAK_REPORT,
   TIER_SANITIZER_HOOKS,
+  TIER_HARDENED,
+  TIER_LIMIT,          /* bytes, or TIER_SETTING_OFF */
+  TIER_SOFT_LIMIT,     /* the same; "auto" is resolved when it is set */
+  TIER_PROFILE_RATE,   /* the same, and never 0 */
+  TIER_PROFILE_PATH,   /* whether there is one */
+  TIER_PROFILE_SIGNAL, /* its number, or 0 */
   TIER_SETTING_COUNT
 } tier_setting_id;
+
+#define TIER_SETTING_OFF INT64_MAX
+
+enum { TIER_SETTING_PATH_SIZE = 1024 };
 
 extern int64_t tier_setting_values[TIER_SETTING_COUNT];
 
 static inline int64_t tier_settings_get(tier_setting_id id) {
   return TIER_PEEK(tier_setting_values[id]);
 }
+
+/* Copies profile_path, which is empty if there is none. It never waits, so a signal handler may. */
+void tier_settings_get_path(char path[TIER_SETTING_PATH_SIZE]);
 
 /* In either case. TIER_SETTING_COUNT if the name is unknown. */
 tier_setting_id tier_settings_find(const char *name, size_t length);

@@ -1,8 +1,15 @@
 // Settings by function.
 #include <gtest/gtest.h>
+#include <unistd.h>
 
 #include <cerrno>
+#include <csignal>
+#include <filesystem>
+#include <fstream>
 
+extern "C" {
+#include "lib/base/cgroup.h"
+}
 #include "tests/support/heaps.h"
 #include "tests/support/program.h"
 
@@ -63,6 +70,109 @@ TEST(Settings, AnUnknownNameIsRefused) {
     errno = 0;
     EXPECT_TRUE(tier_setting(name) == -1 && errno == EINVAL);
   }
+}
+
+TEST(Settings, TheMessageForAnUnknownNameListsTheValidOnes) {
+  testing::internal::CaptureStderr();
+  EXPECT_FALSE(tier_configure("decai", "1s"));
+  EXPECT_EQ(testing::internal::GetCapturedStderr(),
+            "tieralloc: ignoring the unknown setting decai; the settings are decay, cache_cap, "
+            "total_cache_cap, huge_pages, background_thread, stats_at_exit, checked, leak_report, "
+            "sanitizer_hooks, hardened, limit, soft_limit, profile_rate, profile_path, "
+            "profile_signal\n");
+}
+
+TEST(Settings, LimitsAndRatesAreSizesOrOff) {
+  for (const char *name : {"limit", "soft_limit", "profile_rate"}) {
+    EXPECT_EQ(tier_setting(name), INT64_MAX) << name;
+    EXPECT_EQ(Parsed(name, "1.5T"), int64_t{3} << 39) << name;
+    EXPECT_EQ(Parsed(name, "OFF"), INT64_MAX) << name;
+    ExpectRefused(name, "on");
+  }
+  EXPECT_EQ(Parsed("limit", "0"), INT64_MAX);
+  EXPECT_EQ(Parsed("profile_rate", "0"), INT64_MAX);
+  EXPECT_EQ(Parsed("soft_limit", "0"), 0);
+  ExpectRefused("limit", "auto");
+  int64_t allowed = tier_cgroup_memory_limit("");
+  EXPECT_EQ(Parsed("soft_limit", "auto"), allowed == INT64_MAX ? allowed : allowed * 4 / 5);
+}
+
+TEST(Settings, SignalsGoByNameOrNumber) {
+  for (const char *text : {"USR2", "SIGUSR2", " sigusr2 ", "12"}) {
+    EXPECT_EQ(Parsed("profile_signal", text), SIGUSR2) << text;
+  }
+  EXPECT_EQ(Parsed("profile_signal", "40"), 40);
+  EXPECT_EQ(Parsed("profile_signal", "off"), 0);
+  for (const char *text : {"KILL", "9", "SEGV", "11", "32", "65", "SIG", "USR3", ""}) {
+    ExpectRefused("profile_signal", text);
+  }
+}
+
+TEST(Settings, APathMustFit) { ExpectRefused("profile_path", std::string(1024, 'x').c_str()); }
+
+// A made-up /proc and /sys in a temporary directory.
+class Cgroup : public testing::Test {
+ protected:
+  void TearDown() override { std::filesystem::remove_all(root_); }
+
+  void Write(const std::string &name, const std::string &text) {
+    std::filesystem::create_directories(std::filesystem::path(root_ + name).parent_path());
+    std::ofstream(root_ + name) << text;
+  }
+
+  int64_t Limit(const std::string &groups, const std::string &mounts) {
+    Write("/proc/self/cgroup", groups);
+    Write("/proc/self/mountinfo", "20 1 0:1 / / rw - overlay overlay rw,lowerdir=" +
+                                      std::string(9000, 'x') + "\n" + mounts);
+    return tier_cgroup_memory_limit(root_.c_str());
+  }
+
+  const std::string root_ = testing::TempDir() + "cgroup" + std::to_string(getpid());
+  const std::string unified_ = "30 20 0:26 / /cg rw shared:4 master:1 - cgroup2 cgroup2 rw\n";
+};
+
+TEST_F(Cgroup, WithoutFilesOrLimitsThereIsNone) {
+  EXPECT_EQ(tier_cgroup_memory_limit(root_.c_str()), INT64_MAX);
+  EXPECT_EQ(Limit("0::/a\n", ""), INT64_MAX);
+  for (const char *text : {"max\n", "", "\n", "-1\n", "12x\n", "99999999999999999999999\n"}) {
+    Write("/cg/a/memory.max", text);
+    EXPECT_EQ(Limit("0::/a\n", unified_), INT64_MAX) << text;
+  }
+  EXPECT_EQ(Limit("\n:\n0\n0:\nx\n", "\n-\n1 2 3 \\0\n- cgroup2\n"), INT64_MAX);
+}
+
+TEST_F(Cgroup, Version2TakesTheTightestOfTheGroupsAbove) {
+  Write("/memory.max", "1\n");
+  Write("/cg/a/other/memory.max", "2\n");
+  Write("/cg/a/b:c/d/memory.max", "9000\n");
+  EXPECT_EQ(Limit("0::/a/b:c/d\n", unified_), 9000);
+  Write("/cg/a/b:c/memory.max", "max\n");
+  Write("/cg/a/memory.max", "8000\n");
+  EXPECT_EQ(Limit("0::/a/b:c/d\n", unified_), 8000);
+  Write("/cg/a/b:c/memory.high", "7000");
+  EXPECT_EQ(Limit("0::/a/b:c/d", unified_), 7000);
+}
+
+TEST_F(Cgroup, ANamespaceShowsItsGroupAtTheTop) {
+  Write("/cg/memory.max", "8589934592\n");
+  EXPECT_EQ(Limit("0::/\n", unified_), int64_t{8} << 30);
+  EXPECT_EQ(Limit("0::/../outside\n", unified_), INT64_MAX);
+}
+
+TEST_F(Cgroup, Version1UsesTheMemoryHierarchyBelowItsMountedGroup) {
+  std::string mounts = unified_ +
+                       "31 20 0:27 /docker/x /cpu rw - cgroup cgroup rw,cpu\n"
+                       "32 20 0:28 /docker/x /my\\040memory rw - cgroup cgroup rw,blkio,memory\n";
+  std::string groups = "5:cpu:/docker/x/c\n4:blkio,memory:/docker/x/y\n0::/\n";
+  Write("/cpu/y/memory.limit_in_bytes", "1\n");
+  Write("/my memory/c/memory.limit_in_bytes", "2\n");
+  Write("/my memory/y/memory.limit_in_bytes", "9223372036854771712\n");
+  EXPECT_EQ(Limit(groups, mounts), INT64_MAX);
+  Write("/my memory/memory.limit_in_bytes", "6000\n");
+  EXPECT_EQ(Limit(groups, mounts), 6000);
+  EXPECT_EQ(Limit("4:memory:/docker/xy\n", mounts), INT64_MAX);
+  Write("/my memory/y/memory.stat", "cache 3\nhierarchical_memory_limit 5000\nrss 4\n");
+  EXPECT_EQ(Limit(groups, mounts), 5000);
 }
 
 }  // namespace
