@@ -96,6 +96,8 @@ static size_t character_length(const unsigned char *p, size_t left) {
   return length;
 }
 
+#define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
+
 /* In quotes. Both JSON and Prometheus need UTF-8; Prometheus has no \u escape. */
 static void put_name(writer *out, const tier_stats *stats, tier_format format) {
   const unsigned char *p = (const unsigned char *)stats->name;
@@ -108,7 +110,7 @@ static void put_name(writer *out, const tier_stats *stats, tier_format format) {
     } else if (*p < ' ' && format != TIER_FORMAT_PROMETHEUS) {
       put(out, "\\u%04x", *p);
     } else if (*p < ' ' || length == 0) {
-      put(out, "\xEF\xBF\xBD"); /* the replacement character */
+      put(out, REPLACEMENT_CHARACTER);
     } else {
       put(out, "%.*s", (int)length, (const char *)p);
     }
@@ -162,10 +164,43 @@ static const tier_stats *heap_at(const heaps *heaps, size_t i) {
   return (const tier_stats *)(heaps->first + i * heaps->stride);
 }
 
-static void put_sample(writer *out, const figure *f, const tier_stats *stats,
+/* Steps over one character of a name, and gives the bytes that Prometheus reads for it. 0 at the
+ * end. */
+static uint32_t next_in_label(const tier_stats *stats, size_t *at) {
+  const unsigned char *p = (const unsigned char *)stats->name + *at;
+  if (*at == TIER_NAME_SIZE || *p == '\0') return 0;
+  size_t length = character_length(p, TIER_NAME_SIZE - *at);
+  *at += tier_max(length, 1);
+  if (length == 0 || (*p < ' ' && *p != '\n')) {
+    p = (const unsigned char *)REPLACEMENT_CHARACTER;
+    length = sizeof REPLACEMENT_CHARACTER - 1;
+  }
+  uint32_t bytes = 0;
+  while (length-- > 0) bytes = bytes << 8 | *p++;
+  return bytes;
+}
+
+static bool same_label(const tier_stats *a, const tier_stats *b) {
+  for (size_t in_a = 0, in_b = 0;;) {
+    uint32_t character = next_in_label(a, &in_a);
+    if (character != next_in_label(b, &in_b)) return false;
+    if (character == 0) return true;
+  }
+}
+
+/* 1 for the first heap of its name, 2 for the second, and so on. */
+static size_t ordinal_of(const heaps *heaps, size_t i) {
+  size_t ordinal = 1;
+  for (size_t j = 0; j < i; j++) ordinal += same_label(heap_at(heaps, j), heap_at(heaps, i));
+  return ordinal;
+}
+
+/* A scraper rejects two samples with the same labels. */
+static void put_sample(writer *out, const figure *f, const tier_stats *stats, size_t ordinal,
                        const tier_class_stats *class) {
   put(out, "tieralloc_%s%s%s{heap=", class ? "class_" : "", f->name, f->suffix);
   put_name(out, stats, TIER_FORMAT_PROMETHEUS);
+  if (ordinal > 1) put(out, ",ordinal=\"%zu\"", ordinal);
   if (class) put(out, ",block_size=\"%zu\"", class->block_size);
   put(out, "} %" PRIu64 "\n", class ? read_at(class, f->in_class) : read_at(stats, f->in_heap));
 }
@@ -178,10 +213,11 @@ static void put_metric(writer *out, const figure *f, const heaps *heaps, bool by
       strstr(f->suffix, "_total") ? "counter" : "gauge");
   for (size_t i = 0; i < heaps->count; i++) {
     const tier_stats *stats = heap_at(heaps, i);
+    size_t ordinal = ordinal_of(heaps, i);
     if (by_class) {
-      EACH_CLASS(class, stats) put_sample(out, f, stats, class);
+      EACH_CLASS(class, stats) put_sample(out, f, stats, ordinal, class);
     } else {
-      put_sample(out, f, stats, NULL);
+      put_sample(out, f, stats, ordinal, NULL);
     }
   }
 }

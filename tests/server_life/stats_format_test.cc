@@ -96,6 +96,22 @@ TEST(StatsFormat, PrometheusIsWellFormedAndEscapesTheName) {
   }
 }
 
+// The last four names differ, but each is written as "x" and the replacement character.
+TEST(StatsFormat, PrometheusNumbersHeapsOfOneName) {
+  std::string text =
+      Format({Sample("a"), Sample("ab"), Sample("a"), Sample("a"), Sample("x\n"), Sample("x\001"),
+              Sample("x\002"), Sample("x\xc3"), Sample("x\xef\xbf\xbd")},
+             TIER_FORMAT_PROMETHEUS);
+  for (const char *labels :
+       {R"(heap="a")", R"(heap="ab")", R"(heap="a",ordinal="2")", R"(heap="a",ordinal="3")",
+        R"(heap="x\n")", "heap=\"x\xef\xbf\xbd\"", "heap=\"x\xef\xbf\xbd\",ordinal=\"4\""}) {
+    EXPECT_TRUE(Has(text, std::string("tieralloc_held_bytes{") + labels + "} 105")) << labels;
+    EXPECT_TRUE(Has(text, std::string("{") + labels + R"(,block_size="48"} 205)")) << labels;
+  }
+  std::vector<std::string> lines = Lines(text);
+  EXPECT_EQ(std::set<std::string>(lines.begin(), lines.end()).size(), lines.size());
+}
+
 TEST(StatsFormat, ANameCannotAddALineToTheText) {
   EXPECT_EQ(Lines(Format({Sample(kAwkwardName)}, TIER_FORMAT_TEXT)).size(),
             Lines(Format({Sample("plain")}, TIER_FORMAT_TEXT)).size());
