@@ -6,6 +6,10 @@
 #ifndef TIERALLOC_ALLOCATOR_HPP
 #define TIERALLOC_ALLOCATOR_HPP
 
+#include "tieralloc.h"
+
+#if __cplusplus > 201402L  // otherwise that header has given the one error
+
 #include <cerrno>
 #include <cstddef>
 #include <cstdlib>
@@ -18,8 +22,6 @@
 #if __has_include(<memory_resource>)
 #include <memory_resource>
 #endif
-
-#include "tieralloc.h"
 
 namespace tier {
 namespace internal {
@@ -242,6 +244,10 @@ class memory_resource final : public std::pmr::memory_resource {
 
 // ---- Construction, apart from allocation ------------------------------------------------------
 
+// Argument-dependent lookup ignores a using-directive. So these are tier::construct and
+// tier::destroy, but never take over a program's own unqualified calls of those names.
+namespace lifetime_ {
+
 // Makes a `T` in the uninitialised room at `p`.
 template <class T, class... Args>
 T *construct(T *p, Args &&...args) noexcept(std::is_nothrow_constructible_v<T, Args...>) {
@@ -266,6 +272,10 @@ void destroy([[maybe_unused]] Iterator first, [[maybe_unused]] Iterator last) {
   if constexpr (!std::is_trivially_destructible_v<Value>) std::destroy(first, last);
 }
 
+}  // namespace lifetime_
+using namespace lifetime_;
+
 }  // namespace tier
 
+#endif  // C++17
 #endif

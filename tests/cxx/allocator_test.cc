@@ -208,6 +208,44 @@ void ConstructionIsApartFromAllocation() {
   tier::destroy(Unwalkable{}, Unwalkable{});
 }
 
+namespace own {
+
+struct Widget {
+  int calls = 0;
+};
+
+template <class Allocator>
+struct Panel : Widget {};
+
+// Ours would be the better match for a Panel, if argument-dependent lookup found them.
+void construct(Widget *widget, long) { widget->calls++; }
+void destroy(Widget *widget) { widget->calls++; }
+void destroy(Widget *first, Widget *) { first->calls++; }
+
+void AProgramKeepsItsOwnFunctions() {
+  Panel<tier::allocator<int>> panel;
+  construct(&panel, 1);
+  destroy(&panel);
+  destroy(&panel, &panel + 1);
+  REQUIRE(panel.calls == 3);
+}
+
+}  // namespace own
+
+void EveryWayOfNamingOursCompiles() {
+  int number = 0;
+  void (*end)(int *) = &tier::destroy<int>;
+  end(tier::construct<int>(&number, 1));
+  {
+    using tier::construct;
+    using tier::destroy;
+    REQUIRE(*construct(&number, 2) == 2);
+    destroy<int *>(&number, &number + 1);
+  }
+  using namespace tier;
+  REQUIRE(*construct(&number, 3) == 3);
+}
+
 }  // namespace
 
 int main() try {
@@ -230,6 +268,8 @@ int main() try {
   ALimitThrowsAndRecovers();
   AResourceIsItsHeap();
   ConstructionIsApartFromAllocation();
+  own::AProgramKeepsItsOwnFunctions();
+  EveryWayOfNamingOursCompiles();
 } catch (const std::exception &error) {
   std::fprintf(stderr, "unexpected exception: %s\n", error.what());
   return 1;

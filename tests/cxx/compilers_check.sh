@@ -22,6 +22,17 @@ one_element_folds() {
   fails_with '^$' grep -E 'tier_key_table|_instance|bad_array_new_length' symbols
 }
 
+old_standard_gives_one_error() {
+  local header
+  for header in tieralloc.h allocator.hpp; do
+    "$@" "${compile[@]}" -fsyntax-only -xc++ - <<<"#include <tieralloc/$header>" 2>errors || true
+    [[ $(grep -c 'error:' errors) == 1 ]]
+    grep -q 'error:.*needs C++17' errors
+  done
+}
+
+verify old_standard_gives_one_error g++ -std=c++14
+verify old_standard_gives_one_error clang++ -std=c++11
 verify passes_the_test g++ -std=c++20
 verify passes_the_test clang++ -std=c++17
 verify passes_the_test clang++ -std=c++20

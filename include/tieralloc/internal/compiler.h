@@ -2,6 +2,13 @@
 #ifndef TIERALLOC_INTERNAL_COMPILER_H
 #define TIERALLOC_INTERNAL_COMPILER_H
 
+#if defined(__cplusplus) && __cplusplus <= 201402L
+#error "tieralloc needs C++17 or later: compile with -std=c++17"
+/* To keep that the only error, skip the header that would give the others. */
+#define TIERALLOC_INTERNAL_DECLARE_H
+#pragma GCC diagnostic ignored "-Wunused-function"
+#endif
+
 #define TIER_API_ __attribute__((visibility("default")))
 #define TIER_INLINE_ static inline __attribute__((unused))
 #define TIER_ALWAYS_ static inline __attribute__((always_inline, unused))
@@ -16,8 +23,14 @@
 #define TIER_FAST_ static __attribute__((noipa, unused))
 #endif
 
-/* Initial-exec is one load with no call, and never allocates. */
+/* Initial-exec is one load with no call, and never allocates. But a module that defines such a
+ * variable must fit all of its thread-locals into the little room that the loader keeps spare, or
+ * dlopen fails. So code that may become a plugin gets it only by defining TIER_STATIC_TLS. */
+#if defined(__PIC__) && !defined(__PIE__) && !defined(TIER_STATIC_TLS)
+#define TIER_TLS_ __thread
+#else
 #define TIER_TLS_ __attribute__((tls_model("initial-exec"))) __thread
+#endif
 
 #define TIER_LIKELY_(x) __builtin_expect(!!(x), 1)
 #define TIER_UNLIKELY_(x) __builtin_expect(!!(x), 0)
