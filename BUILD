@@ -22,17 +22,7 @@ cc_library(
     visibility = ["//visibility:public"],
     deps = [":tieralloc"] + select({
         "//lib:passthrough_build": [],
-        "//conditions:default": ["//lib:new_static"],
-    }),
-)
-
-# The C half of :malloc. The installed archive keeps it apart, so a C program needs no libstdc++.
-cc_library(
-    name = "malloc_without_new",
-    visibility = ["//tools/packaging:__pkg__"],
-    deps = select({
-        "//lib:passthrough_build": [],
-        "//conditions:default": ["//lib:malloc"],
+        "//conditions:default": ["//lib:new_for_archive"],
     }),
 )
 
@@ -51,7 +41,7 @@ cc_binary(
     linkshared = True,
     visibility = ["//visibility:public"],
     deps = [
-        "//lib:api",
+        "//lib:api_static_tls",
         "//lib:exports.lds",
     ],
 )
@@ -67,10 +57,10 @@ cc_binary(
     linkshared = True,
     visibility = ["//visibility:public"],
     deps = [
-        "//lib:api",
+        "//lib:api_static_tls",
         "//lib:exports.lds",
     ] + select({
         "//lib:passthrough_build": [],
-        "//conditions:default": ["//lib:new_shared"],
+        "//conditions:default": ["//lib:new_for_shared_static_tls"],
     }),
 )

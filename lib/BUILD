@@ -5,6 +5,7 @@ load(":layer.bzl", "layer")
 package(default_visibility = [
     "//:__pkg__",
     "//tests:__subpackages__",
+    "//tools/packaging:__pkg__",
 ])
 
 config_setting(
@@ -101,41 +102,60 @@ MALLOC_COPTS = [
     "-fno-builtin-realloc",
     "-fno-builtin-free",
     "-fno-plt",
+    "-DTIER_STATIC_TLS",  # the loader may call malloc to make any other kind of thread-local
 ]
 
 layer(
     name = "malloc",
-    srcs = glob(["malloc/*.c"]) + [
-        "malloc/fast_path.h",
-        "malloc/unsized.h",
-    ],
+    srcs = glob(
+        ["malloc/*"],
+        exclude = [
+            "malloc/new*",
+            "malloc/*.list",
+        ],
+    ),
     copts = MALLOC_COPTS,
     deps = [":api"],
     alwayslink = True,
 )
 
-NEW_SOURCES = [
-    "malloc/new.cc",
-    "malloc/new_failure.h",
-]
-
 layer(
-    name = "new_static",
-    srcs = NEW_SOURCES + ["malloc/new_failure_static.cc"],
+    name = "new_for_archive",
+    srcs = [
+        "malloc/new.cc",
+        "malloc/new_failure.h",
+        "malloc/new_failure_static.cc",
+    ],
     copts = MALLOC_COPTS,
     std = "gnu++17",
     deps = [":malloc"],
 )
 
 layer(
-    name = "new_shared",
-    srcs = NEW_SOURCES + ["malloc/new_failure_shared.cc"],
+    name = "new_runtime",
+    srcs = [
+        "malloc/new_failure.h",
+        "malloc/new_failure_shared.cc",
+        "malloc/new_runtime.cc",
+        "malloc/new_runtime.h",
+    ],
+    copts = ["-fno-lto"],  # new_failure_shared.cc says why
+    std = "gnu++17",
+    deps = [":base"],
+)
+
+layer(
+    name = "new_for_shared",
+    srcs = ["malloc/new.cc"],
     copts = MALLOC_COPTS + [
         "-fno-exceptions",
         "-fasynchronous-unwind-tables",  # the runtime's exceptions pass through
     ],
     std = "gnu++17",
-    deps = [":malloc"],
+    deps = [
+        ":malloc",
+        ":new_runtime",
+    ],
     alwayslink = True,
 )
 

@@ -4,7 +4,6 @@ load("@rules_cc//cc:defs.bzl", "cc_library")
 
 COPTS = [
     "-D_GNU_SOURCE",
-    "-fPIC",
     "-fvisibility=hidden",
     "-fno-semantic-interposition",
     # The canary is a thread-local, which a single-client heap must not read.
@@ -18,20 +17,25 @@ COPTS = [
 def layer(name, srcs, deps, copts = [], std = "gnu11", **attrs):
     """A layer includes only the headers of its `deps`, which are the layers below it.
 
+    It makes two targets. NAME can go into any plugin. NAME_static_tls is for the shared libraries
+    and the malloc archive, which must reach their thread-locals without calling the loader.
+
     Args:
       name: the target.
       srcs: its C files and headers.
-      deps: the layers below.
+      deps: the layers below, as ":NAME", and any other targets.
       copts: more compiler flags.
       std: the language standard.
       **attrs: passed to cc_library.
     """
-    cc_library(
-        name = name,
-        srcs = [file for file in srcs if not file.endswith(".h")],
-        hdrs = [file for file in srcs if file.endswith(".h")],
-        copts = ["-std=" + std] + COPTS + copts,
-        linkstatic = True,
-        deps = deps,
-        **attrs
-    )
+    for suffix, tls in [("", []), ("_static_tls", ["-DTIER_STATIC_TLS"])]:
+        cc_library(
+            name = name + suffix,
+            srcs = [file for file in srcs if not file.endswith(".h")],
+            hdrs = [file for file in srcs if file.endswith(".h")],
+            copts = ["-std=" + std] + COPTS + tls + copts,
+            linkstatic = True,
+            deps = [dep + suffix if dep.startswith(":") else dep for dep in deps],
+            tags = ["manual"],  # built only in the forms that something links
+            **attrs
+        )

@@ -11,14 +11,39 @@
 using std::align_val_t;
 using std::nothrow_t;
 using std::size_t;
-using tier::internal::new_failed;
-using tier::internal::new_nothrow;
+using tier::internal::null_if_throws;
 
 namespace {
 
+// After a failure: the new-handler loop. NULL once there is no handler.
+__attribute__((cold, noinline)) void *retry(size_t n, size_t alignment) {
+  while (std::new_handler handler = tier::internal::current_new_handler()) {
+    handler();
+    if (void *p = tier_malloc_aligned(n, alignment)) return p;
+  }
+  return nullptr;
+}
+
+__attribute__((cold, noinline)) void *new_failed(size_t n, size_t alignment) {
+  if (void *p = retry(n, alignment)) return p;
+  tier::internal::throw_bad_alloc(n);
+}
+
 __attribute__((noinline)) void *new_slow(size_t n) {
   void *p = tier_malloc_slow(n);
-  return p ? p : new_failed(n, 0);
+  return p ? p : new_failed(n, 1);
+}
+
+__attribute__((noinline)) void *nothrow_slow(size_t n) {
+  void *p = tier_malloc_slow(n);
+  return p ? p : null_if_throws(retry, n, 1);
+}
+
+// Whether the operator that a call would reach is this file's, and not the program's.
+template <class Function>
+inline bool is_own(Function *own, Function *in_use) {
+  __asm__("" : "+r"(in_use));  // only the linker knows
+  return in_use == own;
 }
 
 }  // namespace
@@ -35,32 +60,65 @@ REPLACEABLE void *operator new(size_t n, align_val_t a) {
 
 TIER_HOT REPLACEABLE void operator delete(void *p) noexcept { tier_malloc_free(p); }
 
-static void own_delete(void *p) noexcept __attribute__((alias("_ZdlPv")));
-
-// Calls the plain delete. Unless the program has replaced that, it saves the jump.
-TIER_ALWAYS_ void forward_delete(void *p) noexcept {
-  void (*in_use)(void *) noexcept = operator delete;
-  __asm__("" : "+r"(in_use));  // only the linker knows
-  if (TIER_LIKELY_(in_use == own_delete)) return tier_malloc_free(p);
-  in_use(p);
-}
-
 REPLACEABLE void operator delete(void *p, align_val_t) noexcept { tier_malloc_free(p); }
 
 REPLACEABLE void *operator new[](size_t n) { return operator new(n); }
 REPLACEABLE void *operator new[](size_t n, align_val_t a) { return operator new(n, a); }
 
-REPLACEABLE void *operator new(size_t n, const nothrow_t &) noexcept {
-  return new_nothrow(n, 0, false);
+using New = void *(size_t);
+using AlignedNew = void *(size_t, align_val_t);
+using Delete = void(void *) noexcept;
+
+#define OWN(symbol) __attribute__((alias(symbol), malloc, alloc_size(1)))
+static New own_new OWN("_Znwm");
+static New own_array_new OWN("_Znam");
+static AlignedNew own_aligned_new OWN("_ZnwmSt11align_val_t");
+static AlignedNew own_aligned_array_new OWN("_ZnamSt11align_val_t");
+static Delete own_delete __attribute__((alias("_ZdlPv")));
+
+// A nothrow form calls the throwing one and catches. Unless the program has replaced that, it does
+// the work itself, and so needs no C++ runtime in order to fail.
+TIER_ALWAYS_ void *new_or_null(size_t n) {
+  if (TIER_UNLIKELY_(!is_own<New>(own_new, operator new))) {
+    return null_if_throws([](size_t n, size_t) { return operator new(n); }, n, 1);
+  }
+  void *p;
+  return tier_malloc_pop(n, &p) ? p : nothrow_slow(n);
 }
+
+static void *aligned_new_or_null(size_t n, size_t alignment) {
+  if (!is_own<AlignedNew>(own_aligned_new, operator new)) {
+    auto attempt = [](size_t n, size_t a) { return operator new (n, align_val_t{a}); };
+    return null_if_throws(attempt, n, alignment);
+  }
+  void *p = tier_malloc_aligned(n, alignment);
+  return p ? p : null_if_throws(retry, n, alignment);
+}
+
+REPLACEABLE void *operator new(size_t n, const nothrow_t &) noexcept { return new_or_null(n); }
+
 REPLACEABLE void *operator new[](size_t n, const nothrow_t &) noexcept {
-  return new_nothrow(n, 0, true);
+  if (TIER_LIKELY_(is_own<New>(own_array_new, operator new[]))) return new_or_null(n);
+  return null_if_throws([](size_t n, size_t) { return operator new[](n); }, n, 1);
 }
+
 REPLACEABLE void *operator new(size_t n, align_val_t a, const nothrow_t &) noexcept {
-  return new_nothrow(n, static_cast<size_t>(a), false);
+  return aligned_new_or_null(n, static_cast<size_t>(a));
 }
+
 REPLACEABLE void *operator new[](size_t n, align_val_t a, const nothrow_t &) noexcept {
-  return new_nothrow(n, static_cast<size_t>(a), true);
+  auto alignment = static_cast<size_t>(a);
+  if (is_own<AlignedNew>(own_aligned_array_new, operator new[])) {
+    return aligned_new_or_null(n, alignment);
+  }
+  auto attempt = [](size_t n, size_t a) { return operator new[](n, align_val_t{a}); };
+  return null_if_throws(attempt, n, alignment);
+}
+
+// Calls the plain delete. Unless the program has replaced that, it saves the jump.
+TIER_ALWAYS_ void forward_delete(void *p) noexcept {
+  if (TIER_LIKELY_(is_own<Delete>(own_delete, operator delete))) return tier_malloc_free(p);
+  operator delete(p);
 }
 
 TIER_HOT REPLACEABLE void operator delete(void *p, size_t) noexcept { forward_delete(p); }

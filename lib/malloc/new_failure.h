@@ -1,18 +1,20 @@
-// What operator new does when malloc has failed. It needs the C++ runtime, which the static library
-// links (new_failure_static.cc) and the shared one must not load (new_failure_shared.cc).
+// What operator new needs of the C++ runtime, which the static library links
+// (new_failure_static.cc) and the shared one must not load (new_failure_shared.cc).
 #ifndef TIERALLOC_LIB_MALLOC_NEW_FAILURE_H
 #define TIERALLOC_LIB_MALLOC_NEW_FAILURE_H
 
 #include <cstddef>
+#include <new>
 
 #pragma GCC visibility push(hidden)
 namespace tier::internal {
 
-// The new-handler loop, then std::bad_alloc. An alignment of 0 means the unaligned operator.
-void *new_failed(std::size_t n, std::size_t alignment);
+std::new_handler current_new_handler();
 
-// Calls the throwing operator, which may be the program's own, and turns an exception into NULL.
-void *new_nothrow(std::size_t n, std::size_t alignment, bool array);
+[[noreturn]] void throw_bad_alloc(std::size_t n);
+
+using Attempt = void *(std::size_t n, std::size_t alignment);
+void *null_if_throws(Attempt *attempt, std::size_t n, std::size_t alignment);
 
 }  // namespace tier::internal
 #pragma GCC visibility pop

@@ -1,13 +1,10 @@
-// The shared library cannot throw or catch without loading a C++ runtime into every C program. So
-// it hands these cases to the operators of the runtime that the caller has loaded. Those call our
-// malloc, run the new-handler loop, and throw.
-#include <dlfcn.h>
+// The shared library must not load a C++ runtime into every C program, so it throws and catches
+// through the one that the process has, by the Itanium C++ ABI. It never calls that runtime's
+// operators: those names may be another allocator's.
+#include <unwind.h>
 
-#include <initializer_list>
-#include <new>
-
-#include "lib/malloc/fast_path.h"
 #include "lib/malloc/new_failure.h"
+#include "lib/malloc/new_runtime.h"
 
 extern "C" {
 #include "lib/base/message.h"
@@ -16,56 +13,64 @@ extern "C" {
 namespace tier::internal {
 namespace {
 
-template <class Function>
-Function *runtime_operator(const char *mangled_name) {
-  void *found = dlsym(RTLD_NEXT, mangled_name);
-  // A C program may have loaded the runtime privately, with a plugin.
-  for (const char *runtime : {"libstdc++.so.6", "libc++abi.so.1"}) {
-    void *module = found ? nullptr : dlopen(runtime, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
-    if (module) found = dlsym(module, mangled_name);
-  }
-  return reinterpret_cast<Function *>(found);
-}
-
-using PlainNothrow = void *(std::size_t, const std::nothrow_t &);
-using AlignedNothrow = void *(std::size_t, std::size_t, const std::nothrow_t &);
-
-// Looked up once, since every nothrow call needs it. Relaxed: racing threads find the same code.
-template <class Function>
-Function *remembered(Function **memory, const char *mangled_name) {
-  Function *function = __atomic_load_n(memory, __ATOMIC_RELAXED);
-  if (!function) {
-    function = runtime_operator<Function>(mangled_name);
-    __atomic_store_n(memory, function, __ATOMIC_RELAXED);
-  }
-  return function;
+template <class Type>
+Type *find(RuntimePart part, int skip = 0) {
+  return reinterpret_cast<Type *>(find_in_runtime(part, skip));
 }
 
 }  // namespace
 
-void *new_failed(std::size_t n, std::size_t alignment) {
-  if (alignment == 0) {
-    if (auto *next = runtime_operator<void *(std::size_t)>("_Znwm")) return next(n);
-  } else if (auto *next =
-                 runtime_operator<void *(std::size_t, std::size_t)>("_ZnwmSt11align_val_t")) {
-    return next(n, alignment);
-  }
-  tier_die("out of memory in operator new (size %zu), with no shared C++ runtime to throw from", n);
+// The compiler's code for `catch` calls three names of the runtime. In this file alone they mean
+// the stand-ins below, so link-time optimisation must not merge it with another.
+__asm__(
+    ".weakref __gxx_personality_v0, tier_personality\n"
+    ".weakref __cxa_begin_catch, tier_begin_catch\n"
+    ".weakref __cxa_end_catch, tier_end_catch");
+
+extern "C" _Unwind_Reason_Code tier_personality(int version, _Unwind_Action actions,
+                                                _Unwind_Exception_Class kind,
+                                                _Unwind_Exception *exception,
+                                                _Unwind_Context *context) {
+  auto *real = find<decltype(tier_personality)>(kPersonality);
+  if (!real || !find<void>(kBeginCatch) || !find<void>(kEndCatch)) return _URC_CONTINUE_UNWIND;
+  return real(version, actions, kind, exception, context);
 }
 
-void *new_nothrow(std::size_t n, std::size_t alignment, bool array) {
-  static PlainNothrow *plain[2];
-  static AlignedNothrow *aligned[2];
-  const std::nothrow_t tag{};
-  if (alignment == 0) {
-    const char *name = array ? "_ZnamRKSt9nothrow_t" : "_ZnwmRKSt9nothrow_t";
-    if (auto *next = remembered(&plain[array], name)) return next(n, tag);
-  } else {
-    const char *name =
-        array ? "_ZnamSt11align_val_tRKSt9nothrow_t" : "_ZnwmSt11align_val_tRKSt9nothrow_t";
-    if (auto *next = remembered(&aligned[array], name)) return next(n, alignment, tag);
+extern "C" void *tier_begin_catch(void *exception) {
+  return find<void *(void *)>(kBeginCatch)(exception);
+}
+
+extern "C" void tier_end_catch() { find<void()>(kEndCatch)(); }
+
+void *null_if_throws(Attempt *attempt, std::size_t n, std::size_t alignment) {
+  try {
+    return attempt(n, alignment);
+  } catch (...) {
+    return nullptr;
   }
-  return tier_malloc_aligned(n, alignment);
+}
+
+// Plugins may each have a runtime of their own, and any of them may have set a handler.
+std::new_handler current_new_handler() {
+  for (int skip = 0; auto *get = find<std::new_handler()>(kGetNewHandler, skip); skip++) {
+    if (std::new_handler handler = get()) return handler;
+  }
+  return nullptr;
+}
+
+// A std::bad_alloc is one pointer, to the third word of its virtual table, and needs no destructor.
+void throw_bad_alloc(std::size_t n) {
+  auto *allocate = find<void **(std::size_t)>(kAllocateException);
+  auto *raise = find<void(void *, void *, void (*)(void *))>(kThrow);
+  auto *table = find<void *>(kBadAllocTable);
+  void *type = find<void>(kBadAllocType);
+  if (allocate && raise && table && type) {
+    static_assert(sizeof(std::bad_alloc) == sizeof(void *));
+    void **exception = allocate(sizeof(std::bad_alloc));
+    *exception = table + 2;
+    raise(exception, type, nullptr);
+  }
+  tier_die("out of memory in operator new (size %zu), with no std::bad_alloc to throw", n);
 }
 
 }  // namespace tier::internal
