@@ -5,9 +5,11 @@
 
 #include "tieralloc/tieralloc.h"
 
+#ifdef __GLIBC__
+
 /* Weak, so that a fully static program, which has no modules, links no loader. */
 #pragma weak dladdr1
-#pragma weak dlopen
+#pragma weak dlsym
 #pragma weak _DYNAMIC
 
 /* Only a program has DT_DEBUG. */
@@ -24,10 +26,11 @@ static bool can_be_unloaded(const ElfW(Dyn) * entry) {
 void TIER_LAYOUT_(tier_pin_module)(const void *address) {
   Dl_info info;
   struct link_map *module = NULL;
-  if (!dladdr1 || !dlopen || !dladdr1(address, &info, (void **)&module, RTLD_DL_LINKMAP)) return;
-  if (module && module->l_name[0] != '\0' && can_be_unloaded(module->l_ld)) {
-    dlopen(module->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
-  }
+  if (!dladdr1 || !dlsym || !dladdr1(address, &info, (void **)&module, RTLD_DL_LINKMAP)) return;
+  if (!module || module->l_name[0] == '\0' || !can_be_unloaded(module->l_ld)) return;
+  /* Any reference to dlopen, even a weak one, makes a static link warn. */
+  __typeof__(dlopen) *reopen = dlsym(RTLD_DEFAULT, "dlopen");
+  if (reopen) reopen(module->l_name, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
 }
 
 __attribute__((constructor(101))) static void pin_this_module(void) {
@@ -35,3 +38,10 @@ __attribute__((constructor(101))) static void pin_this_module(void) {
   if (can_be_unloaded(_DYNAMIC)) TIER_LAYOUT_(tier_pin_module)(_DYNAMIC);
   errno = saved;
 }
+
+#else
+
+/* musl never unloads a module. */
+void TIER_LAYOUT_(tier_pin_module)(const void *address) { (void)address; }
+
+#endif

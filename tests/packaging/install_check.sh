@@ -54,8 +54,9 @@ sonames_are_versioned_and_need_only_libc() {
 archive_needs_only_pthread() {
   local archive mode
   for archive in libtieralloc.a libtieralloc_malloc.a; do
-    for mode in -pie -static; do
-      gcc "${compile[@]}" $mode "$here/consumer/threaded.c" "$prefix/lib/$archive" -o program
+    for mode in -pie -static -static-pie; do
+      gcc "${compile[@]}" $mode "$here/consumer/threaded.c" "$prefix/lib/$archive" \
+        -Wl,--fatal-warnings -o program
       [[ $(./program) == "$VERSION $VERSION $VERSION" ]]
     done
   done
@@ -72,6 +73,38 @@ archive_goes_into_a_plugin() {
   quietly ./host ./one.so ./two.so ./private.so
   LD_PRELOAD=$prefix/lib/libtieralloc.so quietly ./host ./one.so
   LD_PRELOAD=$preload quietly ./host ./one.so
+}
+
+# plugin_with_thread_locals_loads LINK_FLAG...
+plugin_with_thread_locals_loads() {
+  local plugin=(gcc "${compile[@]}" -O2 -shared -fPIC "$here/big_tls_plugin.c" "${shared[@]}" "$@")
+  "${plugin[@]}" -o big.so
+  quietly ./host ./big.so
+  LD_PRELOAD=$preload quietly ./host ./big.so
+  "${plugin[@]}" -DTIER_STATIC_TLS -o big.so
+  fails_with 'static TLS' ./host ./big.so
+}
+
+only_plugins_ask_the_loader_for_thread_locals() {
+  local flags
+  for flags in -fPIE -fno-PIE '-fPIC -DTIER_STATIC_TLS'; do
+    # shellcheck disable=SC2086
+    gcc "${compile[@]}" $flags -c "$here/big_tls_plugin.c" -o "fast${flags// /}.o"
+  done
+  readelf -rW fast*.o "$prefix"/lib/libtieralloc{.so,_malloc.so,_malloc.a} >relocations
+  diff /dev/null <(awk '/tls_get_addr|TLSDESC|DTPMOD/' relocations)
+}
+
+old_programs_run_on_this_library() {
+  local library
+  for library in tieralloc tieralloc_malloc; do
+    gcc -O2 -Wall -Wextra -Werror -pthread -I"$here/release_1_0_0" -iquote "$TIERALLOC_ROOT" \
+      "$here/old_program.c" "${shared[@]}" -l$library -o old
+    [[ $(./old) == "1.0.0 $VERSION" ]]
+  done
+  g++ -std=c++17 -O1 -pthread -I"$here/release_1_0_0" "$here/old_program.cc" "${shared[@]}" \
+    -ltieralloc -o old
+  ./old
 }
 
 another_layout_fails_to_link() {
@@ -109,6 +142,10 @@ verify only_public_names_are_exported
 verify sonames_are_versioned_and_need_only_libc
 verify archive_needs_only_pthread
 verify archive_goes_into_a_plugin
+verify plugin_with_thread_locals_loads -l:libtieralloc.a
+verify plugin_with_thread_locals_loads -ltieralloc
+verify only_plugins_ask_the_loader_for_thread_locals
+verify old_programs_run_on_this_library
 verify another_layout_fails_to_link
 verify man_page_renders
 verify build_switches_need_no_relinking
