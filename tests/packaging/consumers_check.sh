@@ -5,7 +5,7 @@ set -euo pipefail
 source "$(dirname "$0")/installed.sh"
 # shellcheck source=tools/packaging/version.sh
 source "$TIERALLOC_ROOT/tools/packaging/version.sh"
-need_packages cmake git pkgconf
+need_packages cmake git lintian lld meson ninja-build pkgconf prometheus
 
 cp -r "$TIERALLOC_ROOT/tests/packaging/consumer" .
 
@@ -20,7 +20,23 @@ packages_unpack() {
   tar -C tarball --strip-components=1 -xf packages/tieralloc-"$VERSION"-*.tar.gz
   diff -r --no-dereference "$prefix" tarball
   gunzip deb/usr/share/man/man3/tieralloc.3.gz
-  diff -r --no-dereference "$prefix" deb/usr
+  diff -r --no-dereference -x doc -x lintian -x "*.so.$VERSION" "$prefix" deb/usr # it is stripped
+}
+
+# The licence is for the owner to choose.
+deb_passes_lintian() {
+  lintian --allow-root --fail-on error,warning --suppress-tags no-copyright-file packages/*.deb
+}
+
+# Its linter does not look for duplicates, but its database keeps one series for each set of labels.
+promtool_accepts_the_metrics() {
+  gcc "${compile[@]}" "$TIERALLOC_ROOT/tests/packaging/metrics.c" "${shared[@]}" -ltieralloc -o metrics
+  ./metrics >scrape
+  promtool check metrics <scrape
+  { sed '/^#/d; s/$/ 1/' scrape && echo '# EOF'; } >stamped
+  quietly promtool tsdb create-blocks-from openmetrics stamped database
+  mkdir database/wal
+  [[ $(promtool tsdb dump database | wc -l) == "$(grep -vc '^#' scrape)" ]]
 }
 
 through_pkg_config() {
@@ -37,31 +53,87 @@ through_pkg_config() {
   allocates_from_tieralloc ./unaware
 }
 
-through_cmake() {
-  local target
-  LDFLAGS=-Wl,--as-needed quietly cmake -S consumer -B built -DVERSION="$VERSION" \
-    -DCMAKE_PREFIX_PATH="$scratch/tarball"
-  quietly cmake --build built --parallel "$(nproc)"
-  for target in tieralloc tieralloc_static; do
-    runs_threads "built/threaded_$target"
-    built/unaware_$target
-    fails_with '^$' allocates_from_tieralloc "built/unaware_$target"
-  done
-  for target in malloc malloc_static; do
-    runs_threads "built/threaded_$target"
-    allocates_from_tieralloc "built/unaware_$target"
+pkg_config_with_each_linker() {
+  local flags linker
+  read -ra flags < <(PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig pkg-config --libs tieralloc-malloc)
+  for linker in bfd gold lld; do
+    gcc -fuse-ld=$linker -Wl,--as-needed,--gc-sections "${flags[@]}" consumer/unaware.c -o unaware
+    LD_LIBRARY_PATH=$prefix/lib allocates_from_tieralloc ./unaware
+    gcc -fuse-ld=$linker -static consumer/unaware.c "${flags[@]}" -o unaware
+    allocates_from_tieralloc ./unaware
   done
 }
 
-# The repository has no tests or benchmarks, so the build can need nothing of theirs. The workspace
-# is the one in the manual.
-through_bazel() {
-  local name offline=()
-  mkdir origin
+pkg_config_in_cmake_and_meson() {
+  local program
+  export PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig LDFLAGS=-Wl,--as-needed
+  quietly cmake -G Ninja -S consumer/pkg_config -B by_cmake
+  quietly ninja -C by_cmake
+  quietly meson setup by_meson consumer
+  quietly ninja -C by_meson
+  allocates_from_tieralloc by_meson/archive
+  fails_with '^$' grep libtieralloc <(objdump -p by_meson/archive | awk '$1 == "NEEDED"')
+  export LD_LIBRARY_PATH=$prefix/lib
+  runs_threads by_meson/threaded
+  for program in by_cmake/{imported,LINK_LIBRARIES,LDFLAGS,LIBRARIES} by_meson/shared; do
+    allocates_from_tieralloc "$program"
+  done
+}
+
+# cmake_project DIRECTORY FLAG...
+cmake_project() {
+  local built=$1 target
+  LDFLAGS=-Wl,--as-needed quietly cmake -S consumer -B "$@"
+  quietly cmake --build "$built" --parallel "$(nproc)"
+  for target in tieralloc tieralloc_static; do
+    runs_threads "$built/threaded_$target"
+    "$built/unaware_$target"
+    fails_with '^$' allocates_from_tieralloc "$built/unaware_$target"
+  done
+  for target in malloc malloc_static; do
+    runs_threads "$built/threaded_$target"
+    allocates_from_tieralloc "$built/unaware_$target"
+  done
+  for target in tieralloc tieralloc_static malloc malloc_static; do
+    allocates_from_tieralloc "$built/cxx14/cxx_$target"
+  done
+}
+
+through_cmake() { cmake_project found -DVERSION="$VERSION" -DCMAKE_PREFIX_PATH="$scratch/tarball"; }
+
+# The repository has no tests or benchmarks, so a build can need nothing of theirs.
+make_origin() {
+  mkdir -p origin/tools
   cp -r "$TIERALLOC_ROOT"/{BUILD,WORKSPACE,include,lib} origin
+  cp -r "$TIERALLOC_ROOT/tools/cmake" origin/tools
   git -C origin init -q
   git -C origin add .
   git -C origin -c user.name=test -c user.email= -c commit.gpgsign=false commit -qm test
+}
+
+# What a library offers and asks of a process.
+interface_of() {
+  objdump -p "$1" | awk '$1 == "SONAME" || $1 == "NEEDED" && $2 !~ /^ld-/ { print $1, $2 }'
+  readelf -dW "$1" | grep -o 'NODELETE\|STATIC_TLS' | sort
+  nm -D --defined-only "$1" | awk '$2 != "A" { print $3 }' | sort
+}
+
+# Debug, because that compiles in half the time.
+through_fetch_content() {
+  local library
+  mkdir no_bazel
+  ln -s /usr/bin/* no_bazel
+  rm -f no_bazel/bazel*
+  PATH=$scratch/no_bazel cmake_project fetched -G Ninja -DCMAKE_BUILD_TYPE=Debug \
+    -DURL="file://$scratch/origin" -DCOMMIT="$(git -C origin rev-parse HEAD)"
+  for library in libtieralloc.so libtieralloc_malloc.so; do
+    diff <(interface_of "$prefix/lib/$library") <(interface_of fetched/_deps/*-build/$library)
+  done
+}
+
+# The workspace is the one in the manual.
+through_bazel() {
+  local name offline=()
   sed -n '/^load(.*git_repository/,/^)/p' "$TIERALLOC_ROOT/docs/install.md" |
     sed "s|<URL>|file://$scratch/origin|; s|<COMMIT>|$(git -C origin rev-parse HEAD)|" \
       >consumer/WORKSPACE
@@ -77,8 +149,14 @@ through_bazel() {
 }
 
 verify packages_unpack
+verify deb_passes_lintian
+verify promtool_accepts_the_metrics
 verify through_pkg_config
+verify pkg_config_with_each_linker
+verify pkg_config_in_cmake_and_meson
 verify through_cmake
+make_origin
+verify through_fetch_content
 verify through_bazel
 chmod -R u+w "$scratch" # Bazel's output is read-only
 report_tally

@@ -1,3 +1,4 @@
+load("@rules_cc//cc:defs.bzl", "cc_library")
 load(":archive.bzl", "whole_archive")
 
 whole_archive(
@@ -17,11 +18,23 @@ whole_archive(
     }),
 )
 
+cc_library(
+    name = "keep_malloc",
+    srcs = ["keep_malloc.c"],
+    linkstatic = True,
+)
+
+whole_archive(
+    name = "tieralloc_keep_malloc",
+    members = [":keep_malloc"],
+)
+
 # What tools/install builds.
 filegroup(
     name = "libraries",
     srcs = [
         ":tieralloc",
+        ":tieralloc_keep_malloc",
         ":tieralloc_malloc",
         "//:libtieralloc.so",
         "//:libtieralloc_malloc.so",

@@ -1,5 +1,8 @@
 """A static library that holds all of its layers."""
 
+load("@rules_cc//cc:find_cc_toolchain.bzl", "CC_TOOLCHAIN_ATTRS", "find_cc_toolchain", "use_cc_toolchain")
+load("@rules_cc//cc/common:cc_info.bzl", "CcInfo")
+
 def _archives(target):
     return [
         library.pic_static_library or library.static_library
@@ -7,27 +10,29 @@ def _archives(target):
         for library in linker_input.libraries
     ]
 
+def _merge(ctx, archives, path):
+    toolchain = find_cc_toolchain(ctx)
+    merged = ctx.actions.declare_file(path)
+    ctx.actions.run(
+        executable = toolchain.compiler_executable,
+        arguments = ["-r", "-nostdlib", "-o", merged.path, "-Wl,--whole-archive"] +
+                    [archive.path for archive in archives],
+        inputs = depset(archives, transitive = [toolchain.all_files]),
+        outputs = [merged],
+        use_default_shell_env = True,
+        mnemonic = "MergeObjects",
+    )
+    return merged
+
 def _whole_archive_impl(ctx):
-    toolchain = ctx.attr._cc_toolchain[cc_common.CcToolchainInfo]
     taken = []
     objects = []
     for member in ctx.attr.members:
         archives = [archive for archive in _archives(member) if archive not in taken]
-        if not archives:
-            continue
         taken += archives
-        merged = ctx.actions.declare_file("%s_members/%s.o" % (ctx.label.name, member.label.name))
-        ctx.actions.run(
-            executable = toolchain.compiler_executable,
-            arguments = ["-r", "-nostdlib", "-o", merged.path, "-Wl,--whole-archive"] +
-                        [archive.path for archive in archives],
-            inputs = depset(archives, transitive = [toolchain.all_files]),
-            outputs = [merged],
-            use_default_shell_env = True,
-            mnemonic = "MergeObjects",
-        )
-        objects.append(merged)
+        objects.append(_merge(ctx, archives, "%s_members/%s.o" % (ctx.label.name, member.label.name)))
 
+    toolchain = find_cc_toolchain(ctx)
     output = ctx.actions.declare_file("lib%s.a" % ctx.label.name)
     ctx.actions.run(
         executable = toolchain.ar_executable,
@@ -46,8 +51,6 @@ whole_archive = rule(
     object holds. A linker takes all of an object or none, so no constructor is left behind.
     """,
     implementation = _whole_archive_impl,
-    attrs = {
-        "members": attr.label_list(providers = [CcInfo]),
-        "_cc_toolchain": attr.label(default = "@bazel_tools//tools/cpp:current_cc_toolchain"),
-    },
+    attrs = dict(CC_TOOLCHAIN_ATTRS, members = attr.label_list(providers = [CcInfo])),
+    toolchains = use_cc_toolchain(),
 )
