@@ -17,7 +17,7 @@ cc_library(
     srcs = [
         "worker/channel.cc",
         "worker/heap_load.cc",
-        "worker/lanes.cc",
+        "worker/loops.cc",
         "worker/options.cc",
         "worker/preloaded.cc",
         "worker/process.cc",

@@ -24,7 +24,7 @@ def micro_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
         output, _ = task.runner.run(
             [task.runner.program("micro"), "--benchmark_format=json",
-             f"--benchmark_filter=^{allocator.api}/{task.workload.kernel}$",
+             f"--benchmark_filter=^{allocator.api}/{task.workload.name.replace('-', '/')}$",
              f"--benchmark_min_time={task.settings.seconds}"], allocator.library)
         return Sample({"nanoseconds": json.loads(output)["benchmarks"][0]["real_time"]})
 
@@ -60,7 +60,7 @@ def instructions_job(task: Task) -> Job:
         return (many - few) / (MANY_REPEATS - FEW_REPEATS)
 
     def measure(allocator: Allocator) -> Sample:
-        cost = each_repeat(allocator, task.workload.kernel) - each_repeat(allocator, "empty")
+        cost = each_repeat(allocator, task.workload.name) - each_repeat(allocator, "empty")
         return Sample({"instructions": round(cost, 1)})
 
     return task.job(measure, "instructions", "instructions", False, rounds=1)

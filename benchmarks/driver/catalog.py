@@ -6,7 +6,7 @@ KIB = 1024
 MIB = KIB * KIB
 NODE_SIZE = 32
 
-# The worker's --api values that a kernel is built for.
+# The worker's --api values that a workload is built for.
 HEAPS = frozenset({"tier", "malloc"})
 SHARED = HEAPS | {"sized", "pool"}
 PRIVATE = SHARED | {"single"}
@@ -21,7 +21,6 @@ class Workload:
     name: str
     group: str  # the table that shows it, which also decides how it is run
     sets: str  # the sets that it is in; "small" and "unrelated" also feed the summary
-    kernel: str
     apis: frozenset[str]
     description: str
     flags: dict[str, int] = field(default_factory=dict)  # for the worker
@@ -49,91 +48,91 @@ def _flags(least: int, most: int, live: int, step: int = 4096, skewed: int = 0) 
 
 def _structure(order: str, how: str, mib: int) -> Workload:
     return Workload(f"drop-{order}-{mib}m", "structures", f"structures structures-{mib}m",
-                    f"drop-{order}", PRIVATE, f"a {mib} MiB tree dropped {how}",
+                    PRIVATE, f"a {mib} MiB tree dropped {how}",
                     {"live": mib * MIB // NODE_SIZE})
 
 
 def _memory(name: str, description: str, unit: str, target: float, higher: bool = False,
             flags: Optional[dict[str, int]] = None) -> Workload:
-    return Workload(name, "memory", "memory", name, HEAPS, description, flags or {},
+    return Workload(name, "memory", "memory", HEAPS, description, flags or {},
                     unit=unit, target=target, higher_is_better=higher)
 
 
 def _growth(name: str, apis: frozenset[str], description: str) -> Workload:
     # Linear is 10 and quadratic is 100. The margin is for CPU caches, which favour the small case.
-    return Workload(name, "growth", "memory", name, apis, description, unit="times", target=20)
+    return Workload(name, "growth", "memory", apis, description, unit="times", target=20)
 
 
 def _micro(call: str, size: int, description: str) -> Workload:
-    return Workload(f"{call}-{size}", "micro", "micro", f"{call}/{size}", DIRECT, description)
+    return Workload(f"{call}-{size}", "micro", "micro", DIRECT, description)
 
 
 def _instructions(name: str, api: str, budget: int, description: str) -> Workload:
-    return Workload(name, "instructions", "instructions", name, frozenset({api}), description,
+    return Workload(name, "instructions", "instructions", frozenset({api}), description,
                     target=budget)
 
 
 def _slow_path(name: str, budget: int, description: str) -> Workload:
-    return Workload(name, "slow-paths", "instructions", name, frozenset({"tier"}), description,
+    return Workload(name, "slow-paths", "instructions", frozenset({"tier"}), description,
                     target=budget)
 
 
 WORKLOADS = [
-    Workload("churn", "speed", "default small unrelated", "churn", WITH_FLOOR,
+    Workload("churn", "speed", "default small unrelated", WITH_FLOOR,
              "short-lived bursts of mixed sizes", _flags(8, 128, 64)),
-    Workload("random", "speed", "default small unrelated", "replace", PRIVATE,
+    Workload("random", "speed", "default small unrelated", PRIVATE,
              "random replacement in a large live set", _flags(8, 256, 50_000)),
-    Workload("trees", "speed", "default small unrelated", "trees", WITH_FLOOR,
+    Workload("trees", "speed", "default small unrelated", WITH_FLOOR,
              "binary trees built and dropped", {"live": 65_535}),
-    Workload("aged", "speed", "default small", "aged", PRIVATE,
+    Workload("aged", "speed", "default small", PRIVATE,
              "an aged heap refilled, then walked", {"live": 500_000}),
-    Workload("producer-consumer", "speed", "default small", "pairs", SHARED,
+    Workload("producer-consumer", "speed", "default small", SHARED,
              "pairs of threads: one allocates and one frees", _flags(8, 128, 512), 2),
-    Workload("larson", "speed", "default small", "successors", SHARED,
+    Workload("larson", "speed", "default small", SHARED,
              "server threads hand their blocks to successors", _flags(8, 512, 5000, 100_000)),
-    Workload("false-sharing", "speed", "default small", "false-sharing", PRIVATE,
+    Workload("false-sharing", "speed", "default small", PRIVATE,
              "threads free neighbouring blocks, then write to new ones"),
-    Workload("skewed", "speed", "wide small unrelated", "replace", PRIVATE,
+    Workload("skewed", "speed", "wide small unrelated", PRIVATE,
              "random replacement, mostly of the smaller sizes", _flags(8, KIB, 5000, skewed=1)),
-    Workload("tiny", "speed", "wide small unrelated", "tiny", WITH_FLOOR,
+    Workload("tiny", "speed", "wide small unrelated", WITH_FLOOR,
              "millions of 8- and 16-byte objects that die at once", {"live": 200}),
-    Workload("fan-in", "speed", "wide small", "fan-in", SHARED,
+    Workload("fan-in", "speed", "wide small", SHARED,
              "many producers and one consumer", _flags(8, 256, 512), 3),
-    Workload("fan-out", "speed", "wide small", "fan-out", SHARED,
+    Workload("fan-out", "speed", "wide small", SHARED,
              "one producer and many consumers", _flags(8, 256, 512), 3),
-    Workload("medium", "speed", "wide", "replace", PRIVATE,
+    Workload("medium", "speed", "wide", PRIVATE,
              "random replacement of medium blocks", _flags(KIB, 32 * KIB, 500, 1024)),
-    Workload("large", "speed", "wide", "replace", PRIVATE,
+    Workload("large", "speed", "wide", PRIVATE,
              "random replacement of large blocks", _flags(32 * KIB, MIB, 32, 64)),
-    Workload("huge", "speed", "wide", "replace", PRIVATE,
+    Workload("huge", "speed", "wide", PRIVATE,
              "random replacement of huge blocks", _flags(MIB, 32 * MIB, 4, 4, skewed=1)),
-    Workload("all-sizes", "speed", "wide", "replace", PRIVATE,
+    Workload("all-sizes", "speed", "wide", PRIVATE,
              "random replacement over the whole range", _flags(8, MIB, 256, 256, skewed=1)),
-    Workload("realloc", "speed", "wide", "grow", RESIZING,
+    Workload("realloc", "speed", "wide", RESIZING,
              "buffers that grow by half at a time", _flags(8, MIB, 32, skewed=1)),
-    Workload("calloc", "speed", "wide", "churn-zeroed", DIRECT | {"sized"},
+    Workload("calloc", "speed", "wide", DIRECT | {"sized"},
              "bursts of zeroed blocks", _flags(8, 4 * KIB, 64, skewed=1)),
-    Workload("aligned", "speed", "wide", "churn-aligned", DIRECT,
+    Workload("aligned", "speed", "wide", DIRECT,
              "bursts of blocks aligned to 32 to 256 bytes", _flags(8, KIB, 64)),
-    Workload("short-threads", "speed", "wide", "successors", SHARED,
+    Workload("short-threads", "speed", "wide", SHARED,
              "threads that make 200 calls and exit", _flags(8, 512, 16, 100)),
-    Workload("orphans", "speed", "wide", "orphans", SHARED,
+    Workload("orphans", "speed", "wide", SHARED,
              "blocks freed after their thread has exited", _flags(8, 256, 10_000)),
-    Workload("no-alloc", "speed", "default", "no-alloc", frozenset({"bump"}),
+    Workload("no-alloc", "speed", "default", frozenset({"bump"}),
              "a loop that allocates nothing, to show how the machine scales"),
     *(_structure(order, how, mib) for mib in (1, 16, 256)
       for order, how in [("forward", "in build order"), ("reverse", "in reverse order"),
                          ("tree", "children first"), ("random", "at random")]),
-    Workload("lua", "lua", "default", "lua", RESIZING, "Lua 5.4, one state a thread"),
-    *(Workload(name, "containers", "wide containers", name, CONTAINERS,
+    Workload("lua", "lua", "default", RESIZING, "Lua 5.4, one state a thread"),
+    *(Workload(name, "containers", "wide containers", CONTAINERS,
                f"a std::{name} filled and emptied", {"live": 10_000})
       for name in ("map", "list", "unordered_map")),
-    Workload("latency", "latency", "wide", "latency", SHARED,
+    Workload("latency", "latency", "wide", SHARED,
              "single calls, while threads trade blocks", _flags(8, 512, 16_384, 1024), 2),
-    Workload("start-up", "start", "wide", "", HEAPS, "a process that allocates one block"),
-    Workload("first-alloc", "start", "wide", "first-alloc", HEAPS,
+    Workload("start-up", "start", "wide", HEAPS, "a process that allocates one block"),
+    Workload("first-alloc", "start", "wide", HEAPS,
              "a new thread's first allocation", {"live": 64}),
-    Workload("kv-server", "server", "wide", "", HEAPS,
+    Workload("kv-server", "server", "wide", HEAPS,
              "the example key-value server under redis-benchmark"),
     _memory("trim", "256 MiB of small blocks freed in random order, then trimmed", "MiB kept", 4),
     _memory("decay-busy", "the same with no trim, and light work for 20 s", "% returned", 90, True),

@@ -23,7 +23,7 @@ def memory_job(task: Task) -> Job:
     variables = BACKGROUND_THREADS if workload.name == "decay-idle" else {}
 
     def measure(allocator: Allocator) -> Sample:
-        return task.runner.work(workload.kernel, allocator, flags, wrapper, variables)
+        return task.runner.work(workload.name, allocator, flags, wrapper, variables)
 
     job = task.job(measure, "figure", workload.unit, workload.higher_is_better, rounds=1)
     job.side_by_side = waits
@@ -33,7 +33,7 @@ def memory_job(task: Task) -> Job:
 def growth_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
         small, large = (
-            task.runner.work(task.workload.kernel, allocator, {"scale": scale}).values["seconds"]
+            task.runner.work(task.workload.name, allocator, {"scale": scale}).values["seconds"]
             for scale in (task.scale, task.scale * GROWTH_FACTOR))
         return Sample({"figure": large / small, "milliseconds": large * 1000})
 

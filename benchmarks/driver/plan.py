@@ -43,7 +43,7 @@ def _thread_counts(settings: Settings, workload: Workload) -> list[int]:
         counts = {1}
     else:
         counts = {1, cores, 4 * cores} | ({2, 8 * cores} if settings.wide else set())
-    if workload.kernel == "pairs":
+    if workload.name == "producer-consumer":
         counts = {count - count % 2 for count in counts}
     return sorted(count for count in counts if count >= workload.least_threads)
 

@@ -47,7 +47,7 @@ def _check_binding(runner: Runner, allocator: Allocator, command: list[str]) -> 
 
 
 def command_workload(command: list[str]) -> Workload:
-    return Workload(shlex.join(command), "command", "", "", frozenset({"malloc"}), "")
+    return Workload(shlex.join(command), "command", "", frozenset({"malloc"}), "")
 
 
 def command_job(task: Task) -> Job:
@@ -88,9 +88,9 @@ def start_job(task: Task) -> Job:
                        "start_rss": float(re.findall(r"^Rss: *(\d+)", usage, re.MULTILINE)[0])})
 
     def first_allocation(allocator: Allocator) -> Sample:
-        values = runner.work(task.workload.kernel, allocator, task.workload.flags).values
+        values = runner.work(task.workload.name, allocator, task.workload.flags).values
         return Sample({"microseconds": values["nanoseconds"] / 1000,
                        "start_rss": values["thread_rss"]})
 
-    measure = first_allocation if task.workload.kernel else start_up
+    measure = start_up if task.workload.name == "start-up" else first_allocation
     return task.job(measure, "microseconds", "us", False)

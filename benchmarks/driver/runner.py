@@ -91,10 +91,10 @@ class Runner:
             raise BenchError(describe_exit(process.returncode, errors))
         return output or "", errors
 
-    def work(self, kernel: str, allocator: Allocator, flags: Flags, wrapper: Words = (),
+    def work(self, workload: str, allocator: Allocator, flags: Flags, wrapper: Words = (),
              variables: Optional[Mapping[str, str]] = None) -> Sample:
         """Runs the worker, and checks that the allocator's library defined its malloc."""
-        words = [*wrapper, self.program("bench_worker"), kernel]
+        words = [*wrapper, self.program("bench_worker"), workload]
         all_flags = dict(flags)
         all_flags.setdefault("api", allocator.api)
         for name, value in all_flags.items():

@@ -29,7 +29,7 @@ def _shape(task: Task) -> dict[str, int]:
     if task.settings.sizes and task.workload.takes_sizes:
         flags["min"], flags["max"] = task.settings.sizes
         mean = sum(task.settings.sizes) // 2
-        queued = task.workload.kernel in ("pairs", "fan-in", "fan-out")
+        queued = task.workload.name in ("producer-consumer", "fan-in", "fan-out")
         holders = task.threads + (QUEUED_BATCHES * task.threads // 2 if queued else 0)
         flags["live"] = max(1, min(flags["live"], MOST_LIVE_BYTES // (mean * holders)))
         flags["step"] = max(1, min(flags["step"], MOST_STEP_BYTES // mean))
@@ -45,7 +45,7 @@ def _measure(task: Task, allocator: Allocator, extra: Optional[WorkerFlags] = No
         flags["scale"] = task.scale
     if allocator.sized_free and "sized" in task.workload.apis:
         flags["api"] = "sized"
-    return task.runner.work(task.workload.kernel, allocator, flags)
+    return task.runner.work(task.workload.name, allocator, flags)
 
 
 def _describe_sizes(task: Task, job: Job) -> Job:

@@ -1,4 +1,4 @@
-// One adapter for each way to allocate. Every kernel is a template over these, so all allocators
+// One adapter for each way to allocate. Every workload is a template over these, so all allocators
 // run the same workload code.
 #ifndef BENCHMARKS_WORKER_APIS_H
 #define BENCHMARKS_WORKER_APIS_H
@@ -102,7 +102,7 @@ struct Bump {
 template <class... Apis, class Body>
 void with_api(const Options &options, Body body) {
   bool found = ((options.api == Apis::kName && (body(Apis{}), true)) || ...);
-  if (!found) fail(options.kernel + " does not run on --api " + options.api);
+  if (!found) fail(options.workload + " does not run on --api " + options.api);
 }
 
 }  // namespace bench

@@ -1,4 +1,4 @@
-// Sizes, random numbers and stamped blocks: the cheap parts that kernels share.
+// Sizes, random numbers and stamped blocks: the cheap parts that workloads share.
 #ifndef BENCHMARKS_WORKER_BLOCKS_H
 #define BENCHMARKS_WORKER_BLOCKS_H
 

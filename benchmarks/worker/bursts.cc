@@ -3,8 +3,8 @@
 #include <vector>
 
 #include "benchmarks/worker/apis.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -29,12 +29,12 @@ struct Aligned : Api {
 
 // Allocates a burst of `live` blocks, then frees them in a shuffled order.
 template <class A>
-void churn_lane(const Options &options, Lane &lane) {
-  const Sizes sizes(options, lane.index());
+void churn_loop(const Options &options, Loop &loop) {
+  const Sizes sizes(options, loop.index());
   std::vector<Block> blocks(options.live);
   std::vector<uint32_t> order(options.live);
   std::iota(order.begin(), order.end(), 0);
-  Random(lane.index()).shuffle(order.data(), order.size());
+  Random(loop.index()).shuffle(order.data(), order.size());
   const size_t bursts = std::max<size_t>(1, options.step / options.live);
   size_t drawn = 0;
   do {
@@ -44,15 +44,15 @@ void churn_lane(const Options &options, Lane &lane) {
       const Block *held = blocks.data();
       for (uint32_t i : order) drop<A>(held[i]);
     }
-  } while (lane.step(bursts * options.live));
+  } while (loop.step(bursts * options.live));
 }
 
 template <class A>
-void replace_lane(const Options &options, Lane &lane) {
-  const Sizes sizes(options, lane.index());
+void random_loop(const Options &options, Loop &loop) {
+  const Sizes sizes(options, loop.index());
   const size_t live = options.live;
   const size_t step = options.step;
-  Random random(lane.index());
+  Random random(loop.index());
   std::vector<Block> blocks(live);
   size_t drawn = 0;
   for (Block &block : blocks) block = take<A>(sizes[drawn++]);
@@ -63,7 +63,7 @@ void replace_lane(const Options &options, Lane &lane) {
       drop<A>(victim);
       victim = take<A>(sizes[drawn++]);
     }
-  } while (lane.step(step));
+  } while (loop.step(step));
   for (Block block : blocks) drop<A>(block);
 }
 
@@ -81,8 +81,8 @@ void extend(Block &buffer) {
 
 // `live` buffers grow in turn, each until it passes a size of its own.
 template <class A>
-void grow_lane(const Options &options, Lane &lane) {
-  const Sizes limits(options, lane.index());
+void realloc_loop(const Options &options, Loop &loop) {
+  const Sizes limits(options, loop.index());
   std::vector<Block> buffers(options.live);
   size_t drawn = 0;
   size_t reallocs = 0;
@@ -100,55 +100,55 @@ void grow_lane(const Options &options, Lane &lane) {
     }
     for (Block buffer : buffers) drop<A>(buffer);
     drawn += buffers.size();
-  } while (lane.step(reallocs));
+  } while (loop.step(reallocs));
 }
 
 }  // namespace
 
-void churn(const Options &options) {
+void run_churn(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool, Bump>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { churn_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { churn_loop<decltype(api)>(options, loop); });
   });
 }
 
-void churn_zeroed(const Options &options) {
+void run_calloc(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { churn_lane<Zeroed<decltype(api)>>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { churn_loop<Zeroed<decltype(api)>>(options, loop); });
   });
 }
 
-void churn_aligned(const Options &options) {
+void run_aligned(const Options &options) {
   with_api<Tier, Single, Malloc>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { churn_lane<Aligned<decltype(api)>>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { churn_loop<Aligned<decltype(api)>>(options, loop); });
   });
 }
 
-void replace(const Options &options) {
+void run_random(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { replace_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { random_loop<decltype(api)>(options, loop); });
   });
 }
 
-void grow(const Options &options) {
+void run_realloc(const Options &options) {
   with_api<Tier, Single, Malloc, Pool>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { grow_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { realloc_loop<decltype(api)>(options, loop); });
   });
 }
 
 // Stamps and checks blocks on the stack. It shows how well the machine itself scales.
-void no_alloc(const Options &options) {
-  run_lanes(options, options.threads, [](Lane &lane) {
+void run_no_alloc(const Options &options) {
+  run_loops(options, options.threads, [](Loop &loop) {
     constexpr size_t kSize = 64;
     std::array<std::array<char, kSize>, 256> blocks{};
     do {
       for (auto &block : blocks) escape(stamp(block.data(), kSize).p);
       for (auto &block : blocks) check_stamp({block.data(), kSize});
-    } while (lane.step(blocks.size()));
+    } while (loop.step(blocks.size()));
   });
 }
 

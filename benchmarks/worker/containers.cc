@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "benchmarks/worker/apis.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -50,13 +50,13 @@ void run_cycles(const Options &options, Cycle cycle) {
   with_api<Stateless<Tier, TierAllocator>, Stateless<Single, SingleAllocator>,
            Stateless<Malloc, std::allocator>, Stateless<Pool, __gnu_cxx::__pool_alloc>,
            PrivateResource, SharedResource>(options, [&](auto supply) {
-    run_lanes(options, options.threads, [&](Lane &lane) {
+    run_loops(options, options.threads, [&](Loop &loop) {
       std::vector<size_t> keys(options.live);
       std::iota(keys.begin(), keys.end(), 0);
-      Random(lane.index()).shuffle(keys.data(), keys.size());
+      Random(loop.index()).shuffle(keys.data(), keys.size());
       do {
         if (cycle(decltype(supply)::allocator(), keys) != keys.size()) fail("an entry was lost");
-      } while (lane.step(keys.size()));
+      } while (loop.step(keys.size()));
     });
   });
 }
@@ -73,13 +73,13 @@ size_t cycle_map(Map map, const std::vector<size_t> &keys) {
 
 }  // namespace
 
-void ordered_map(const Options &options) {
+void run_map(const Options &options) {
   run_cycles(options, [](auto allocator, const std::vector<size_t> &keys) {
     return cycle_map(std::map<size_t, size_t, std::less<>, decltype(allocator)>(allocator), keys);
   });
 }
 
-void hash_map(const Options &options) {
+void run_unordered_map(const Options &options) {
   run_cycles(options, [](auto allocator, const std::vector<size_t> &keys) {
     using Map =
         std::unordered_map<size_t, size_t, std::hash<size_t>, std::equal_to<>, decltype(allocator)>;
@@ -87,7 +87,7 @@ void hash_map(const Options &options) {
   });
 }
 
-void linked_list(const Options &options) {
+void run_list(const Options &options) {
   run_cycles(options, [](auto allocator, const std::vector<size_t> &keys) {
     std::list<Entry, decltype(allocator)> list(allocator);
     for (size_t key : keys) list.emplace_back(key, 1);

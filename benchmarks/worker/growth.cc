@@ -6,7 +6,7 @@
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/crew.h"
 #include "benchmarks/worker/heap_load.h"
-#include "benchmarks/worker/kernels.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -50,7 +50,7 @@ void destroy_each(const std::vector<tier_heap *> &heaps) {
 
 }  // namespace
 
-void trim_by_heap(const Options &options) {
+void run_trim_by_heap(const Options &options) {
   Calls calls = calls_for(options);
   size_t bytes = scaled(options, kBaseBytes);
   LiveSet live(calls, bytes / kBlockSize + 1);
@@ -59,20 +59,20 @@ void trim_by_heap(const Options &options) {
   emit_time_of(calls.trim);
 }
 
-void trim_by_threads(const Options &options) {
+void run_trim_by_threads(const Options &options) {
   Calls calls = calls_for(options);
   Sleepers sleepers(scaled(options, kBaseThreads), [&](size_t i) { burst(calls, kBurstBytes, i); });
   emit_time_of(calls.trim);
 }
 
-void exit_by_threads(const Options &options) {
+void run_exit_by_threads(const Options &options) {
   Calls calls = calls_for(options);
   std::optional<Sleepers> sleepers;
   sleepers.emplace(scaled(options, kBaseThreads), [&](size_t i) { burst(calls, kBurstBytes, i); });
   emit_time_of([&] { sleepers.reset(); });
 }
 
-void exit_by_heaps(const Options &options) {
+void run_exit_by_heaps(const Options &options) {
   std::vector<tier_heap *> heaps = create_heaps(scaled(options, kBaseHeaps));
   std::optional<Sleepers> sleeper;
   sleeper.emplace(1, [&](size_t) { use_each(heaps); });
@@ -80,7 +80,7 @@ void exit_by_heaps(const Options &options) {
   destroy_each(heaps);
 }
 
-void destroy_by_heap(const Options &options) {
+void run_destroy_by_heap(const Options &options) {
   std::vector<tier_heap *> heaps = create_heaps(1);
   const size_t bytes = scaled(options, kBaseBytes);
   for (size_t total = 0; total < bytes; total += kBlockSize) {
@@ -89,7 +89,7 @@ void destroy_by_heap(const Options &options) {
   emit_time_of([&] { destroy_each(heaps); });
 }
 
-void destroy_by_heaps(const Options &options) {
+void run_destroy_by_heaps(const Options &options) {
   std::vector<tier_heap *> heaps = create_heaps(scaled(options, kBaseHeaps));
   use_each(heaps);
   emit_time_of([&] { destroy_each(heaps); });

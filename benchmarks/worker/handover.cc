@@ -4,9 +4,9 @@
 
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/crew.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
 #include "benchmarks/worker/traffic.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -17,20 +17,20 @@ void with_shared_api(const Options &options, Body body) {
 }
 
 bool has_cpu_for_each_thread(const Options &options) {
-  if (options.threads < 2) fail(options.kernel + " needs two threads or more");
+  if (options.threads < 2) fail(options.workload + " needs two threads or more");
   return options.threads <= usable_cpus();
 }
 
-// Each of `consumers` lanes frees what `producers` threads of its own allocate.
+// Each of `consumers` loops frees what `producers` threads of its own allocate.
 void feed_consumers(const Options &options, size_t consumers, size_t producers) {
   bool spin = has_cpu_for_each_thread(options);
   with_shared_api(options, [&](auto api) {
     using A = decltype(api);
-    run_lanes(options, consumers, [&](Lane &lane) {
+    run_loops(options, consumers, [&](Loop &loop) {
       Channel channel(options.live, spin);
       Crew crew(producers,
-                [&](size_t i) { produce<A>(options, lane.index() + i, channel, until_closed); });
-      consume<A>(options, channel, [&] { return lane.step(options.live); });
+                [&](size_t i) { produce<A>(options, loop.index() + i, channel, until_closed); });
+      consume<A>(options, channel, [&] { return loop.step(options.live); });
     });
   });
 }
@@ -38,8 +38,8 @@ void feed_consumers(const Options &options, size_t consumers, size_t producers) 
 // After Larson and Krishnan: a thread replaces `step` blocks at random, and leaves all that it
 // holds to a new thread.
 template <class A>
-void successors_lane(const Options &options, Lane &lane) {
-  const Sizes sizes(options, lane.index());
+void larson_loop(const Options &options, Loop &loop) {
+  const Sizes sizes(options, loop.index());
   std::vector<Block> blocks(options.live);
   for (size_t i = 0; i < blocks.size(); i++) blocks[i] = take<A>(sizes[i]);
   auto serve = [&sizes, held = blocks.data(), live = options.live,
@@ -54,14 +54,14 @@ void successors_lane(const Options &options, Lane &lane) {
   size_t generation = 0;
   do {
     std::thread(serve, generation++).join();
-  } while (lane.step(options.step));
+  } while (loop.step(options.step));
   for (Block block : blocks) drop<A>(block);
 }
 
 // A thread allocates `live` blocks and exits. Its parent frees them.
 template <class A>
-void orphans_lane(const Options &options, Lane &lane) {
-  const Sizes sizes(options, lane.index());
+void orphans_loop(const Options &options, Loop &loop) {
+  const Sizes sizes(options, loop.index());
   std::vector<Block> blocks(options.live);
   do {
     std::thread([&] {
@@ -69,7 +69,7 @@ void orphans_lane(const Options &options, Lane &lane) {
       for (Block &block : blocks) block = take<A>(sizes[drawn++]);
     }).join();
     for (Block block : blocks) drop<A>(block);
-  } while (lane.step(blocks.size()));
+  } while (loop.step(blocks.size()));
 }
 
 // After Hoard's cache-scratch: each thread is handed one of a row of neighbouring blocks. It frees
@@ -81,8 +81,8 @@ void scratch(const Options &options) {
   constexpr size_t kWrites = 16;
   std::vector<Block> neighbours(options.threads);
   for (Block &block : neighbours) block = take<A>(kSize);
-  run_lanes(options, options.threads, [&, step = options.step](Lane &lane) {
-    drop<A>(neighbours[lane.index()]);
+  run_loops(options, options.threads, [&, step = options.step](Loop &loop) {
+    drop<A>(neighbours[loop.index()]);
     do {
       for (size_t i = 0; i < step; i++) {
         Block block = take<A>(kSize);
@@ -92,43 +92,45 @@ void scratch(const Options &options) {
         escape(block.p);
         drop<A>(block);
       }
-    } while (lane.step(step));
+    } while (loop.step(step));
   });
 }
 
 }  // namespace
 
-void pairs(const Options &options) { feed_consumers(options, options.threads / 2, 1); }
+void run_producer_consumer(const Options &options) {
+  feed_consumers(options, options.threads / 2, 1);
+}
 
-void fan_in(const Options &options) { feed_consumers(options, 1, options.threads - 1); }
+void run_fan_in(const Options &options) { feed_consumers(options, 1, options.threads - 1); }
 
-void fan_out(const Options &options) {
+void run_fan_out(const Options &options) {
   bool spin = has_cpu_for_each_thread(options);
   with_shared_api(options, [&](auto api) {
     using A = decltype(api);
-    run_lanes(options, 1, [&](Lane &lane) {
+    run_loops(options, 1, [&](Loop &loop) {
       Channel channel(options.live, spin);
       Crew crew(options.threads - 1, [&](size_t) { consume<A>(options, channel, until_closed); });
-      produce<A>(options, 0, channel, [&] { return lane.step(options.live); });
+      produce<A>(options, 0, channel, [&] { return loop.step(options.live); });
     });
   });
 }
 
-void successors(const Options &options) {
+void run_larson(const Options &options) {
   with_shared_api(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { successors_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { larson_loop<decltype(api)>(options, loop); });
   });
 }
 
-void orphans(const Options &options) {
+void run_orphans(const Options &options) {
   with_shared_api(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { orphans_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { orphans_loop<decltype(api)>(options, loop); });
   });
 }
 
-void false_sharing(const Options &options) {
+void run_false_sharing(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool>(
       options, [&](auto api) { scratch<decltype(api)>(options); });
 }

@@ -1,5 +1,5 @@
-// What the memory and growth kernels share. Speed is not measured here, so the allocator is reached
-// through pointers and not through templates.
+// What the memory and growth workloads share. Speed is not measured here, so the allocator is
+// reached through pointers and not through templates.
 #ifndef BENCHMARKS_WORKER_HEAP_LOAD_H
 #define BENCHMARKS_WORKER_HEAP_LOAD_H
 

@@ -6,8 +6,8 @@
 
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/crew.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -49,12 +49,12 @@ void time_calls(const Options &options) {
   for (size_t i = 0; i < slots.size(); i++) slots[i] = take<A>(sizes[i]).p;
   std::mutex mutex;
   Histogram total;
-  run_lanes(options, options.threads, [&](Lane &lane) {
-    Random random(lane.index());
+  run_loops(options, options.threads, [&](Loop &loop) {
+    Random random(loop.index());
     Histogram timed;
     Histogram untimed;
     do {
-      Histogram &histogram = lane.phase() == Phase::kTiming ? timed : untimed;
+      Histogram &histogram = loop.phase() == Phase::kTiming ? timed : untimed;
       for (size_t i = 0; i < options.step; i++) {
         size_t slot = random.below(slots.size());
         size_t size = sizes[slot];
@@ -64,7 +64,7 @@ void time_calls(const Options &options) {
         check_stamp({p, size});
         histogram.add(nanoseconds_of([&] { A::free(p, size); }));
       }
-    } while (lane.step(options.step));
+    } while (loop.step(options.step));
     std::lock_guard lock(mutex);
     total.merge(timed);
   });
@@ -109,12 +109,12 @@ void time_first_allocations(size_t count) {
 
 }  // namespace
 
-void latency(const Options &options) {
+void run_latency(const Options &options) {
   with_api<Tier, Malloc, SizedMalloc, Pool>(options,
                                             [&](auto api) { time_calls<decltype(api)>(options); });
 }
 
-void first_alloc(const Options &options) {
+void run_first_alloc(const Options &options) {
   with_api<Tier, Malloc>(options,
                          [&](auto api) { time_first_allocations<decltype(api)>(options.live); });
 }

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "benchmarks/worker/apis.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -46,11 +46,11 @@ size_t drop_tree(Branch *node) {  // NOLINT(misc-no-recursion)
 }
 
 template <class A>
-void trees_lane(const Options &options, Lane &lane) {
+void trees_loop(const Options &options, Loop &loop) {
   do {
     A::rewind();
     check_sum(drop_tree<A>(build_tree<A>(options.live)), options.live);
-  } while (lane.step(options.live));
+  } while (loop.step(options.live));
 }
 
 struct Record {
@@ -61,10 +61,10 @@ struct Record {
 // Each step frees seven eighths of the records in random order, allocates as many as a list, and
 // walks it. The walk is fast only if the allocator refilled the holes in a good order.
 template <class A>
-void aged_lane(const Options &options, Lane &lane) {
+void aged_loop(const Options &options, Loop &loop) {
   const size_t live = std::max<size_t>(8, options.live / options.threads);
   const size_t replaced = live - live / 8;
-  Random random(lane.index());
+  Random random(loop.index());
   std::vector<Record *> records(live);
   for (Record *&record : records) record = make<A>(Record{nullptr, {1}});
   do {
@@ -75,7 +75,7 @@ void aged_lane(const Options &options, Lane &lane) {
     size_t sum = 0;
     for (; list != nullptr; list = list->next) sum += list->fields[0];
     check_sum(sum, replaced);
-  } while (lane.step(replaced));
+  } while (loop.step(replaced));
   for (Record *record : records) A::free(record, sizeof(Record));
 }
 
@@ -86,7 +86,7 @@ struct Cell {
 
 // Short lists of boxed numbers that die at once, as in a functional language.
 template <class A>
-void tiny_lane(const Options &options, Lane &lane) {
+void tiny_loop(const Options &options, Loop &loop) {
   const size_t cells = std::max<size_t>(1, options.live / 2);
   const size_t lists = std::max<size_t>(1, options.step / options.live);
   do {
@@ -104,29 +104,29 @@ void tiny_lane(const Options &options, Lane &lane) {
       }
       check_sum(sum, cells);
     }
-  } while (lane.step(lists * cells * 2));
+  } while (loop.step(lists * cells * 2));
 }
 
 }  // namespace
 
-void trees(const Options &options) {
+void run_trees(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool, Bump>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { trees_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { trees_loop<decltype(api)>(options, loop); });
   });
 }
 
-void aged(const Options &options) {
+void run_aged(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { aged_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { aged_loop<decltype(api)>(options, loop); });
   });
 }
 
-void tiny(const Options &options) {
+void run_tiny(const Options &options) {
   with_api<Tier, Single, Malloc, SizedMalloc, Pool, Bump>(options, [&](auto api) {
-    run_lanes(options, options.threads,
-              [&](Lane &lane) { tiny_lane<decltype(api)>(options, lane); });
+    run_loops(options, options.threads,
+              [&](Loop &loop) { tiny_loop<decltype(api)>(options, loop); });
   });
 }
 

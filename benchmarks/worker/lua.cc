@@ -5,8 +5,8 @@
 #include <string>
 
 #include "benchmarks/worker/apis.h"
-#include "benchmarks/worker/kernels.h"
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -92,23 +92,23 @@ void *allocator_hook(void * /*context*/, void *p, size_t old_size, size_t size) 
 
 }  // namespace
 
-void lua(const Options &options) {
+void run_lua(const Options &options) {
   lua_Alloc hook = nullptr;
   with_api<Tier, Single, Malloc, Pool>(options,
                                        [&](auto api) { hook = allocator_hook<decltype(api)>; });
   std::mutex mutex;
   std::string common;
-  run_lanes(options, options.threads, [&](Lane &lane) {
+  run_loops(options, options.threads, [&](Loop &loop) {
     do {
       std::string digest = run_script(lua_newstate(hook, nullptr), options.script);
       std::lock_guard lock(mutex);
       common = common.empty() || common == digest ? digest : "varies";
-    } while (lane.step(1));
+    } while (loop.step(1));
   });
   emit("output", common);
 }
 
-void lua_stock(const Options &options) {
+void run_lua_stock(const Options &options) {
   emit("output", run_script(luaL_newstate(), options.script));
 }
 

@@ -8,8 +8,8 @@
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/crew.h"
 #include "benchmarks/worker/heap_load.h"
-#include "benchmarks/worker/kernels.h"
 #include "benchmarks/worker/traffic.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -94,7 +94,7 @@ double exhaust(const Calls &calls, size_t size) {
 
 }  // namespace
 
-void memory_trim(const Options &options) {
+void run_trim(const Options &options) {
   Calls calls = calls_for(options);
   const size_t bytes = scaled(options, kHeapBytes);
   LiveSet live(calls, bytes / kBelowMean);
@@ -105,11 +105,11 @@ void memory_trim(const Options &options) {
   emit("figure", watch.growth() / kMiB);
 }
 
-void memory_decay_busy(const Options &options) { decay(options, 512 * kKiB); }
+void run_decay_busy(const Options &options) { decay(options, 512 * kKiB); }
 
-void memory_decay_idle(const Options &options) { decay(options, 0); }
+void run_decay_idle(const Options &options) { decay(options, 0); }
 
-void memory_shift(const Options &options) {
+void run_shift(const Options &options) {
   const size_t bytes = scaled(options, 128 * kMiB);
   constexpr std::array<size_t, 5> kSizes = {64, 128, 256, 1024, 96};
   LiveSet live(calls_for(options), bytes / kSizes[0] + 1);
@@ -122,7 +122,7 @@ void memory_shift(const Options &options) {
 }
 
 // The live size is what the channel and the threads' own batches hold when all are full.
-void memory_consumer(const Options &options) {
+void run_consumer(const Options &options) {
   const size_t most_batches = scaled(options, 20000);
   Channel channel(options.live, false);
   Watch watch;
@@ -137,7 +137,7 @@ void memory_consumer(const Options &options) {
   emit("figure", (watch.peak_growth() - static_cast<double>(live_bytes)) / kMiB);
 }
 
-void memory_short_threads(const Options &options) {
+void run_thread_churn(const Options &options) {
   const size_t threads = scaled(options, 4000);
   constexpr size_t kAtOnce = 4;
   Calls calls = calls_for(options);
@@ -148,7 +148,7 @@ void memory_short_threads(const Options &options) {
   emit("figure", watch.growth() / kMiB);
 }
 
-void memory_sleepers(const Options &options) {
+void run_sleepers(const Options &options) {
   const size_t threads = scaled(options, 256);
   Calls calls = calls_for(options);
   Watch watch;
@@ -157,7 +157,7 @@ void memory_sleepers(const Options &options) {
   emit("figure", watch.growth() / kKiB / static_cast<double>(threads));
 }
 
-void memory_overhead(const Options &options) {
+void run_overhead(const Options &options) {
   constexpr size_t kLargest = 128;
   const size_t bytes = scaled(options, kHeapBytes);
   LiveSet live(calls_for(options), bytes / (kLargest / 2));
@@ -167,7 +167,7 @@ void memory_overhead(const Options &options) {
 }
 
 // The limit is set before the process starts, so that it binds the allocator's own set-up too.
-void memory_address_limit(const Options &options) {
+void run_address_limit(const Options &options) {
   rlimit limit{};
   if (getrlimit(RLIMIT_AS, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY) {
     fail("address-limit must run under ulimit -v");

@@ -50,9 +50,9 @@ void set_option(Options &options, const std::string &flag, const char *text) {
 }  // namespace
 
 Options parse_options(int argc, char **argv) {
-  if (argc % 2 != 0) fail("usage: worker KERNEL [--FLAG VALUE]...; see tools/bench --verbose");
+  if (argc % 2 != 0) fail("usage: worker WORKLOAD [--FLAG VALUE]...; see tools/bench --verbose");
   Options options;
-  options.kernel = argv[1];
+  options.workload = argv[1];
   for (int i = 2; i < argc; i += 2) set_option(options, argv[i], argv[i + 1]);
   if (options.min_size > options.max_size) fail("--min is above --max");
   return options;

@@ -8,7 +8,7 @@
 namespace bench {
 
 struct Options {
-  std::string kernel;
+  std::string workload;
   std::string api = "tier";  // the name of an adapter in apis.h
   std::string script;
   size_t threads = 1;

@@ -8,7 +8,7 @@
 #include <array>
 #include <cstdlib>
 
-#include "benchmarks/worker/kernels.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -70,7 +70,7 @@ void trim_malloc() {
   }
 }
 
-void probe(const Options & /*options*/) {
+void run_probe(const Options & /*options*/) {
   emit("served_by_glibc", glibc_serves_malloc() ? 1 : 0);
   emit("sized_free", find_sized_free());
   emit("tieralloc_version", tier_version());

@@ -6,8 +6,8 @@
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/blocks.h"
 #include "benchmarks/worker/crew.h"
-#include "benchmarks/worker/kernels.h"
 #include "benchmarks/worker/table.h"
+#include "benchmarks/worker/workloads.h"
 
 namespace bench {
 namespace {
@@ -139,9 +139,9 @@ void drop_in_order(const Options &options) {
 
 }  // namespace
 
-void drop_forward(const Options &options) { drop_in_order<Order::kForward>(options); }
-void drop_reverse(const Options &options) { drop_in_order<Order::kReverse>(options); }
-void drop_tree(const Options &options) { drop_in_order<Order::kTree>(options); }
-void drop_random(const Options &options) { drop_in_order<Order::kRandom>(options); }
+void run_drop_forward(const Options &options) { drop_in_order<Order::kForward>(options); }
+void run_drop_reverse(const Options &options) { drop_in_order<Order::kReverse>(options); }
+void run_drop_tree(const Options &options) { drop_in_order<Order::kTree>(options); }
+void run_drop_random(const Options &options) { drop_in_order<Order::kRandom>(options); }
 
 }  // namespace bench

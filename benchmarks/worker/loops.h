@@ -1,7 +1,7 @@
-// Timing of steady-state work. A lane is a loop of steps on its own thread. Each lane times a whole
-// number of its steps, and keeps working until all lanes have done so, so the load never thins.
-#ifndef BENCHMARKS_WORKER_LANES_H
-#define BENCHMARKS_WORKER_LANES_H
+// Timing of steady-state work. A Loop is one thread that repeats a step. Each loop times a whole
+// number of its steps, and keeps working until all loops have done so, so the load never thins.
+#ifndef BENCHMARKS_WORKER_LOOPS_H
+#define BENCHMARKS_WORKER_LOOPS_H
 
 #include <atomic>
 #include <cstdint>
@@ -14,9 +14,9 @@ namespace bench {
 
 enum class Phase { kStarting, kReady, kWarming, kTiming, kTimed, kStopped };
 
-class alignas(kCacheLine) Lane {
+class alignas(kCacheLine) Loop {
  public:
-  Lane(size_t index, const std::atomic<Phase> &wanted) : index_(index), wanted_(wanted) {}
+  Loop(size_t index, const std::atomic<Phase> &wanted) : index_(index), wanted_(wanted) {}
 
   size_t index() const { return index_; }
   Phase phase() const { return phase_.load(); }
@@ -24,7 +24,7 @@ class alignas(kCacheLine) Lane {
   // Ends a step of `operations`. False: clean up and return.
   bool step(size_t operations) {
     operations_ += operations;
-    // Relaxed: a late view only moves the edge of this lane's own window.
+    // Relaxed: a late view only moves the edge of this loop's own window.
     return wanted_.load(std::memory_order_relaxed) == phase_.load(std::memory_order_relaxed) ||
            advance();
   }
@@ -43,9 +43,9 @@ class alignas(kCacheLine) Lane {
   double rate_ = 0;
 };
 
-// Runs `body` on `count` lanes: an untimed warm-up of at least one step, then the timed window.
+// Runs `body` on `count` loops: an untimed warm-up of at least one step, then the timed window.
 // Emits the total rate and, for the thread-safe heap, its contention counters.
-void run_lanes(const Options &options, size_t count, const std::function<void(Lane &)> &body);
+void run_loops(const Options &options, size_t count, const std::function<void(Loop &)> &body);
 
 }  // namespace bench
 

@@ -1,4 +1,4 @@
-#include "benchmarks/worker/lanes.h"
+#include "benchmarks/worker/loops.h"
 
 #include <deque>
 #include <thread>
@@ -33,9 +33,9 @@ void emit_counters(const Counters &before, const Counters &after, double rate) {
   emit("lock_waits", static_cast<double>(after.lock_waits - before.lock_waits) / millions);
 }
 
-void wait_for(const std::deque<Lane> &lanes, Phase phase) {
-  for (const Lane &lane : lanes) {
-    while (lane.phase() != phase) sleep_for(kPollSeconds);
+void wait_for(const std::deque<Loop> &loops, Phase phase) {
+  for (const Loop &loop : loops) {
+    while (loop.phase() != phase) sleep_for(kPollSeconds);
   }
 }
 
@@ -53,7 +53,7 @@ void warm_up(double seconds) {
 
 }  // namespace
 
-bool Lane::advance() {
+bool Loop::advance() {
   Phase wanted = wanted_.load();
   if (wanted == Phase::kTiming) {
     operations_ = 0;
@@ -62,39 +62,39 @@ bool Lane::advance() {
     rate_ = static_cast<double>(operations_) / (now() - started_);
   }
   phase_.store(wanted);
-  // Lanes that ran on could starve one that is still setting up, as readers starve a writer in
+  // Loops that ran on could starve one that is still setting up, as readers starve a writer in
   // libstdc++'s synchronized_pool_resource.
   while (wanted == Phase::kReady && wanted_.load() == Phase::kReady) sleep_for(kPollSeconds);
   return wanted != Phase::kStopped;
 }
 
-void run_lanes(const Options &options, size_t count, const std::function<void(Lane &)> &body) {
+void run_loops(const Options &options, size_t count, const std::function<void(Loop &)> &body) {
   alignas(kCacheLine) static std::atomic<Phase> wanted;
   wanted = Phase::kReady;
-  std::deque<Lane> lanes;
+  std::deque<Loop> loops;
   std::vector<std::thread> threads;
   threads.reserve(count);
   for (size_t i = 0; i < count; i++) {
-    threads.emplace_back(std::cref(body), std::ref(lanes.emplace_back(i, wanted)));
+    threads.emplace_back(std::cref(body), std::ref(loops.emplace_back(i, wanted)));
   }
-  wait_for(lanes, Phase::kReady);
+  wait_for(loops, Phase::kReady);
   wanted = Phase::kWarming;
-  wait_for(lanes, Phase::kWarming);
+  wait_for(loops, Phase::kWarming);
   warm_up(options.warm_up);
 
   bool has_counters = options.api == Tier::kName;
   Counters before = has_counters ? read_counters() : Counters{};
   wanted = Phase::kTiming;
   sleep_for(options.seconds);
-  wait_for(lanes, Phase::kTiming);
+  wait_for(loops, Phase::kTiming);
   wanted = Phase::kTimed;
-  wait_for(lanes, Phase::kTimed);
+  wait_for(loops, Phase::kTimed);
   Counters after = has_counters ? read_counters() : Counters{};
   wanted = Phase::kStopped;
   for (std::thread &thread : threads) thread.join();
 
   double rate = 0;
-  for (const Lane &lane : lanes) rate += lane.rate();
+  for (const Loop &loop : loops) rate += loop.rate();
   emit("rate", rate);
   if (has_counters) emit_counters(before, after, rate);
 }
