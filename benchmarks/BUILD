@@ -46,6 +46,7 @@ cc_binary(
         "worker/lua.cc",
         "worker/main.cc",
         "worker/memory.cc",
+        "worker/situations.cc",
         "worker/structures.cc",
     ],
     copts = COPTS,

@@ -1,5 +1,5 @@
 """The allocators that can be measured."""
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Optional
 
@@ -16,6 +16,7 @@ class Allocator:
     package: str = ""  # Debian's
     soname: str = ""
     library: Optional[Path] = None  # what to preload, once it is found
+    variables: dict[str, str] = field(default_factory=dict)  # for its processes
     sized_free: str = ""  # the library's sized free, if it is to be used
 
     @property

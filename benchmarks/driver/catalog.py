@@ -6,6 +6,10 @@ KIB = 1024
 MIB = KIB * KIB
 NODE_SIZE = 32
 
+# The units of the situations whose figure is a time.
+PAUSE_UNIT = "ms, serving"
+TIME_UNITS = (PAUSE_UNIT, "us a call", "ns a value")
+
 # The worker's --api values that a workload is built for.
 HEAPS = frozenset({"tier", "malloc"})
 SHARED = HEAPS | {"sized", "pool"}
@@ -28,6 +32,7 @@ class Workload:
     unit: str = ""
     target: Optional[float] = None
     higher_is_better: bool = False
+    wait: float = 0  # seconds that it spends asleep or on light work
 
     @property
     def takes_threads(self) -> bool:
@@ -35,7 +40,7 @@ class Workload:
 
     @property
     def takes_scale(self) -> bool:
-        return self.group in ("structures", "memory", "growth")
+        return self.group in ("structures", "memory", "situations", "growth", "redis")
 
     @property
     def takes_sizes(self) -> bool:
@@ -53,9 +58,14 @@ def _structure(order: str, how: str, mib: int) -> Workload:
 
 
 def _memory(name: str, description: str, unit: str, target: float, higher: bool = False,
-            flags: Optional[dict[str, int]] = None) -> Workload:
+            flags: Optional[dict[str, int]] = None, wait: float = 0) -> Workload:
     return Workload(name, "memory", "memory", HEAPS, description, flags or {},
-                    unit=unit, target=target, higher_is_better=higher)
+                    unit=unit, target=target, higher_is_better=higher, wait=wait)
+
+
+def _situation(name: str, description: str, unit: str, wait: float = 0) -> Workload:
+    return Workload(name, "situations", "memory situations", HEAPS, description, unit=unit,
+                    wait=wait)
 
 
 def _growth(name: str, apis: frozenset[str], description: str) -> Workload:
@@ -135,8 +145,10 @@ WORKLOADS = [
     Workload("kv-server", "server", "wide", HEAPS,
              "the example key-value server under redis-benchmark"),
     _memory("trim", "256 MiB of small blocks freed in random order, then trimmed", "MiB kept", 4),
-    _memory("decay-busy", "the same with no trim, and light work for 20 s", "% returned", 90, True),
-    _memory("decay-idle", "the same, idle with a background thread", "% returned", 90, True),
+    _memory("decay-busy", "the same with no trim, and light work for 20 s", "% returned", 90, True,
+            wait=20),
+    _memory("decay-idle", "the same, idle with a background thread", "% returned", 90, True,
+            wait=20),
     _memory("shift", "128 MiB moves through five size classes", "peak / live", 1.35),
     _memory("consumer", "eight producers, and a consumer that only frees", "MiB over live", 16,
             flags={"threads": 8, "min": 8, "max": 256, "live": 512}),
@@ -145,6 +157,20 @@ WORKLOADS = [
     _memory("overhead", "3.7 million live small blocks", "% over size", 2),
     _memory("address-limit", "a 512 MiB address limit reached with one class, then another",
             "% usable", 60, True),
+    _situation("stacks", "1,000 stacks of 1 MiB, each with 16 KiB used", "MiB held"),
+    _situation("zeroed-tables", "4,000 zeroed tables of 256 KiB, each with one entry", "MiB held"),
+    _situation("aligned-pages", "8,000 blocks of 4 KiB, aligned to 64 KiB", "MiB held"),
+    _situation("spike", "16 buffers of 33 MiB freed, then 15 s idle", "MiB held", 15),
+    _situation("reload", "100 MiB reloaded ever larger, while small blocks stay", "MiB at peak"),
+    _situation("survivors", "300 MiB in each of three sizes; one block in 200 stays",
+               "MiB at peak"),
+    _situation("after-a-drop", "1 GiB nearly all freed, then light work for 14 s", PAUSE_UNIT, 14),
+    _situation("many-sleepers", "light work for 14 s beside 8,000 sleeping threads",
+               PAUSE_UNIT, 14),
+    _situation("short-gaps", "requests that 3,000 free gaps are just too short for", "us a call"),
+    _situation("columns", "32 columns of 1 MiB, read row by row", "ns a value"),
+    Workload("redis", "redis", "memory", frozenset({"malloc"}),
+             "Redis filled, mostly evicted, and refilled with larger values"),
     _growth("trim-by-heap", HEAPS, "trim of a freed heap"),
     _growth("trim-by-threads", HEAPS, "trim with sleeping threads"),
     _growth("exit-by-threads", HEAPS, "the exit of all threads"),
@@ -168,7 +194,7 @@ WORKLOADS = [
 ]
 
 SETS = ("default", "wide", "small", "unrelated", "containers", "structures", "structures-1m",
-        "structures-16m", "structures-256m", "memory", "micro", "instructions")
+        "structures-16m", "structures-256m", "memory", "situations", "micro", "instructions")
 
 
 def lookup(name: str) -> list[Workload]:

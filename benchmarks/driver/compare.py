@@ -13,7 +13,7 @@ LEAST_RSS_CHANGE = 0.10
 
 def _change(old: Cell, new: Cell, metric: str, least: float) -> Optional[float]:
     """New over old, less 1, if the rounds do not overlap and the medians are far enough apart."""
-    before, after = old.median(metric), new.median(metric)
+    before, after = old.figure(metric), new.figure(metric)
     if before is None or after is None or before == after:
         return None
     olds, news = old.samples[metric], new.samples[metric]
@@ -32,7 +32,7 @@ def _cell_lines(row: Row, name: str, old: Cell, new: Cell) -> list[list[str]]:
     least = 0 if row.metric == "instructions" else LEAST_CHANGE
     metrics = [(row.metric, row.unit, row.higher_is_better, least),
                ("peak_rss", "peak MiB", False, LEAST_RSS_CHANGE)]
-    return [[row.label, name, unit, number(old.median(metric)), number(new.median(metric)),
+    return [[row.label, name, unit, number(old.figure(metric)), number(new.figure(metric)),
              f"{change:+.0%}", "better" if (change > 0) == higher else "worse"]
             for metric, unit, higher, bound in metrics
             if (change := _change(old, new, metric, bound)) is not None]
@@ -50,7 +50,7 @@ def compare(old: Results, new: Results) -> Table:
     gains: dict[str, list[float]] = {}
     for before, row, name in shared:
         was, now = before.value(name), row.value(name)
-        if was and now and min(was, now) > 0 and row.target is None:
+        if was and now and min(was, now) > 0 and row.target is None and row.group != "situations":
             gains.setdefault(name, []).append(now / was if row.higher_is_better else was / now)
 
     notes = [f"{changes.count([])} of {len(shared)} measurements are within the noise."]

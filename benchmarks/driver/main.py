@@ -63,7 +63,8 @@ def _failures(results: Results) -> list[str]:
     """A peer that cannot get through a memory situation is a result, and not a failure."""
     failures = [f"{row.label} failed on {name}: {cell.error}"
                 for row in results.rows for name, cell in row.cells.items()
-                if cell.error and (row.group != "memory" or results.roles[name] == OURS)]
+                if cell.error and (row.group not in ("memory", "situations")
+                                   or results.roles[name] == OURS)]
     return failures + [f"{row.label} takes {row.value(name):g} instructions, over its budget of "
                        f"{row.target:g}" for row in results.group(*BUDGETED)
                        for name in row.cells if row.misses_target(name)]

@@ -1,7 +1,7 @@
 """Turns the settings into jobs. Each group of workloads has its own way to measure."""
 from typing import Callable
 
-from . import calls, machine, memory, programs, server, speed
+from . import calls, machine, memory, programs, redis, server, speed
 from .allocators import Allocator
 from .catalog import Workload
 from .cli import Settings
@@ -20,6 +20,8 @@ JOB_MAKERS: dict[str, Callable[[Task], Job]] = {
     "command": programs.command_job,
     "server": server.server_job,
     "memory": memory.memory_job,
+    "situations": memory.situation_job,
+    "redis": redis.redis_job,
     "growth": memory.growth_job,
     "micro": calls.micro_job,
     "instructions": calls.instructions_job,

@@ -20,6 +20,7 @@ NEEDED_BY_GROUP = {
     "micro": ["libbenchmark-dev", "//benchmarks:micro"],
     "instructions": ["valgrind", "//benchmarks:instructions"],
     "slow-paths": ["valgrind", "//benchmarks:slow_paths"],
+    "redis": ["redis-tools"],
     "server": ["redis-tools", "//docs/examples:kv_server", "//docs/examples:kv_server_malloc"],
 }
 MALLOC_LIBRARY = "libtieralloc_malloc.so"

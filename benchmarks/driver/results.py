@@ -30,13 +30,16 @@ class Cell:
     timeline: list[list[float]] = field(default_factory=list)  # seconds and MiB, in the last round
     error: str = ""
 
-    def median(self, metric: str) -> Optional[float]:
+    def figure(self, metric: str) -> Optional[float]:
+        """The median of the rounds. Noise only lengthens a longest pause, so of those the least."""
         values = self.samples.get(metric)
-        return statistics.median(values) if values and not self.error else None
+        if not values or self.error:
+            return None
+        return min(values) if metric.startswith("pause") else statistics.median(values)
 
     def spread(self, metric: str) -> float:
-        """Half the range of the rounds, as a fraction of their median."""
-        middle = self.median(metric)
+        """Half the range of the rounds, as a fraction of their figure."""
+        middle = self.figure(metric)
         if not middle:
             return 0.0
         return (max(self.samples[metric]) - min(self.samples[metric])) / 2 / abs(middle)
@@ -65,7 +68,7 @@ class Row:
 
     def value(self, allocator: str, metric: str = "") -> Optional[float]:
         cell = self.cells.get(allocator)
-        return cell.median(metric or self.metric) if cell else None
+        return cell.figure(metric or self.metric) if cell else None
 
     def best(self, allocators: Iterable[str]) -> Optional[str]:
         sign = 1 if self.higher_is_better else -1
@@ -113,7 +116,7 @@ class Results:
 
     def timed(self) -> list[Row]:
         """The rows that time a workload or a whole program."""
-        return self.group("speed", "structures", "lua", "containers", "server", "command")
+        return self.group("speed", "structures", "lua", "containers", "server", "redis", "command")
 
     def columns(self, rows: list[Row]) -> list[str]:
         return [name for name in self.roles if any(name in row.cells for row in rows)]

@@ -26,14 +26,23 @@ GROUPS: dict[str, tuple[str, str, list[tuple[str, str]]]] = {
     "command": ("Command", "seconds", [PEAK_RSS]),
     "micro": ("Single calls", "ns for an allocation and its free", []),
     "memory": ("Memory", "what each allocator holds", []),
+    "situations": ("Server situations", "each one's figure, and its longest call",
+                   [("end_rss", "MiB at\nthe end"), ("pause", "longest pause,\nms of CPU"),
+                    ("pause_wall", "ms by\nthe clock")]),
+    "redis": ("Redis", "thousands of commands a second, 100 to a round trip",
+              [("p99.9_ms", "p99.9 of a\ntrip, ms"), ("filled_rss", "MiB\nfilled"),
+               ("evicted_rss", "MiB\nevicted"), ("end_rss", "MiB\nrefilled"),
+               ("peak_rss", "MiB\nat peak")]),
     "growth": ("Growth", "CPU time at ten times the size, over that at the base size",
                [("milliseconds", "CPU time at ten times the size in ms")]),
     "instructions": ("Instructions", "an allocation and its free, counted by callgrind", []),
     "slow-paths": ("Slow paths", "instructions for each 1,000 blocks, counted by callgrind",
                    [("each_call", "instructions in one refill or overflow")]),
 }
+LINE_FOR_EACH_ALLOCATOR = ("situations", "redis")  # their other metrics are columns
 COUNTERS = ("refills", "depot_retries", "lock_waits")
 LONGEST_LABEL = 48
+MOST_DECIMALS = 4
 
 
 @dataclass
@@ -52,11 +61,11 @@ class Table:
 
 
 def number(value: Optional[float]) -> str:
-    """At least three significant digits, with no exponent."""
+    """Three significant digits or more, if the value is not tiny, and no exponent."""
     if value is None:
         return "-"
     digits = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
-    return f"{value:.{digits}f}"
+    return f"{value:.{min(digits, MOST_DECIMALS)}f}"
 
 
 def _label(results: Results, row: Row) -> Entry:
@@ -72,7 +81,7 @@ def _figure(results: Results, row: Row, allocator: str) -> Entry:
         return Entry("-")
     if cell.error:
         return Entry("failed", "loss")
-    text = number(cell.median(row.metric))
+    text = number(cell.figure(row.metric))
     if len(cell.samples.get(row.metric, [])) > 1:
         text += f" ±{cell.spread(row.metric):.0%}"
     if row.misses_target(allocator):
@@ -124,12 +133,27 @@ def _metric_table(results: Results, title: str, rows: list[Row], metric: str) ->
                                            for name in columns)] for row in rows])
 
 
+def _long_table(results: Results, title: str, rows: list[Row],
+                others: list[tuple[str, str]]) -> Table:
+    lines = [[_label(results, row), Entry(name), Entry(row.unit), _figure(results, row, name),
+              *(Entry(number(row.value(name, metric))) for metric, _ in others)]
+             for row in rows for name in results.columns([row])]
+    notes = _notes(results, rows)
+    if any(len(cell.samples.get("pause", [])) > 1 for row in rows for cell in row.cells.values()):
+        notes.append("A pause is the least of the rounds.")
+    return Table(title, ["workload", "allocator", "unit", "figure",
+                         *(heading for _, heading in others)], lines, notes, 3)
+
+
 def tables(results: Results) -> list[Table]:
     found = []
     for group, (name, figure, others) in GROUPS.items():
         if rows := results.group(group):
             better = "higher" if rows[0].higher_is_better else "lower"
             hint = f" ({better} is better)" if rows[0].target is None else ""
+            if group in LINE_FOR_EACH_ALLOCATOR:
+                found.append(_long_table(results, f"{name}: {figure}{hint}", rows, others))
+                continue
             found.append(_main_table(results, f"{name}: {figure}{hint}", rows))
             found += [_metric_table(results, f"{name}: {title}", rows, metric)
                       for metric, title in others]

@@ -13,7 +13,7 @@ def _split_heading(heading: str) -> list[str]:
             return [mark, heading[len(mark):]]
     if heading.endswith(" / best"):
         return [heading.removesuffix(" / best"), "/ best"]
-    return ["", heading]
+    return heading.split("\n", 1) if "\n" in heading else ["", heading]
 
 
 def render(table: Table) -> str:

@@ -7,10 +7,10 @@ import shutil
 import unittest
 
 from driver import catalog
-from support import BenchTest
+from support import QUICK, BenchTest
 
 SMALL_SCALE = ["--scale", "0.02"]
-NEEDS_REDIS = {"kv-server"}
+NEEDS_REDIS = {"kv-server", "redis"}
 
 
 class WorkloadTest(BenchTest):
@@ -22,7 +22,7 @@ class WorkloadTest(BenchTest):
                 with self.subTest(workload=row["name"], allocator=name):
                     (figure,) = cell["samples"][row["metric"]]
                     self.assertTrue(math.isfinite(figure))
-                    if row["group"] != "memory":  # growth in RSS can be nothing
+                    if row["group"] not in ("memory", "situations"):  # growth in RSS can be nothing
                         self.assertGreater(figure, 0)
 
     def members(self, *sets: str) -> set[str]:
@@ -48,8 +48,21 @@ class WorkloadTest(BenchTest):
         self.assertGreater(samples["peak_rss"][0], 16)
 
     def test_memory(self) -> None:
-        self.each_gives_a_figure(self.members("memory"), "tieralloc,tieralloc-malloc,glibc",
-                                 "--memory", "--wait", "0.01", *SMALL_SCALE)
+        names = self.members("memory")
+        self.each_gives_a_figure(names, "tieralloc,tieralloc-malloc,glibc",
+                                 "--workload", ",".join(names), "--wait", "0.01", *SMALL_SCALE)
+
+    def test_a_situation_follows_its_scale(self) -> None:
+        rows = self.rows("--workload", "survivors", "--scale", "0.05,0.2", "--allocators", "glibc")
+        for row, live_mib in zip(rows, (15, 60), strict=True):
+            self.assertAlmostEqual(row["cells"]["glibc"]["samples"]["figure"][0], live_mib,
+                                   delta=live_mib / 4)
+
+    def test_only_situations_that_run_alone_report_a_pause(self) -> None:
+        rows = self.rows("--workload", "situations", "--wait", "0.01", "--allocators", "glibc",
+                         *SMALL_SCALE)
+        self.assertEqual([row["name"] for row in rows
+                          if "pause" not in row["cells"]["glibc"]["samples"]], ["spike"])
 
     def test_micro(self) -> None:
         self.each_gives_a_figure(self.members("micro"), "tieralloc,tieralloc-single,glibc",
@@ -58,4 +71,12 @@ class WorkloadTest(BenchTest):
     @unittest.skipUnless(shutil.which("redis-benchmark"), "needs Debian's redis-tools")
     def test_servers(self) -> None:
         self.each_gives_a_figure(NEEDS_REDIS, "tieralloc,tieralloc-malloc,glibc",
-                                 "--workload", ",".join(NEEDS_REDIS))
+                                 "--workload", ",".join(NEEDS_REDIS), *SMALL_SCALE)
+
+    @unittest.skipUnless(shutil.which("redis-benchmark"), "needs Debian's redis-tools")
+    def test_the_memory_flag_prints_every_member(self) -> None:
+        output = self.succeeds(*QUICK, "--memory", "--wait", "0.01", *SMALL_SCALE,
+                               "--allocators", "tieralloc,glibc")
+        for workload in catalog.lookup("memory"):
+            self.assertIn(f"\n{workload.name}@0.02 ", output)
+        self.assertIn("longest pause", output)

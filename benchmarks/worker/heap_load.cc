@@ -16,7 +16,7 @@ Calls calls_for(const Options &options) {
   Calls calls{};
   with_api<Tier, Malloc>(options, [&](auto api) {
     using A = decltype(api);
-    calls = {A::alloc, A::free, A::trim};
+    calls = {A::alloc, A::alloc_zeroed, A::alloc_aligned, A::free, A::trim};
   });
   return calls;
 }

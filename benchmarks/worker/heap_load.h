@@ -1,4 +1,4 @@
-// What the memory and growth workloads share. Speed is not measured here, so the allocator is
+// What the workloads on memory share. Speed is not measured here, so the allocator is
 // reached through pointers and not through templates.
 #ifndef BENCHMARKS_WORKER_HEAP_LOAD_H
 #define BENCHMARKS_WORKER_HEAP_LOAD_H
@@ -12,6 +12,8 @@ namespace bench {
 
 struct Calls {
   void *(*alloc)(size_t n);
+  void *(*alloc_zeroed)(size_t n);
+  void *(*alloc_aligned)(size_t n, size_t to);
   void (*free)(void *p, size_t n);
   void (*trim)();
 };

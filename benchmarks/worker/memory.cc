@@ -1,14 +1,11 @@
 // How much memory an allocator holds in the situations that long-running servers meet.
 #include <sys/resource.h>
 
-#include <atomic>
-#include <cstdio>
-#include <thread>
-
 #include "benchmarks/worker/apis.h"
 #include "benchmarks/worker/crew.h"
 #include "benchmarks/worker/heap_load.h"
 #include "benchmarks/worker/traffic.h"
+#include "benchmarks/worker/watch.h"
 #include "benchmarks/worker/workloads.h"
 
 namespace bench {
@@ -19,46 +16,6 @@ constexpr size_t kLeast = 16;
 constexpr size_t kMost = 256;
 constexpr size_t kBelowMean = 120;  // the mean size is 136
 constexpr double kPercent = 100;
-
-// RSS above its level at construction. A thread samples it, and destruction emits the samples.
-class Watch {
- public:
-  Watch() : thread_([this] { sample(); }), baseline_(exact_rss()) {}
-  Watch(const Watch &) = delete;
-  Watch &operator=(const Watch &) = delete;
-  ~Watch() {
-    stopped_ = true;
-    thread_.join();
-    for (size_t i = 0; i < count_; i++) {
-      std::printf("rss_at=%.3f,%.2f\n", samples_[i].time, (samples_[i].rss - baseline_) / kMiB);
-    }
-  }
-
-  double growth() const { return exact_rss() - baseline_; }
-  double peak_growth() const { return peak_rss() - baseline_; }
-
- private:
-  static constexpr double kInterval = 0.05;
-  struct Sample {
-    double time;
-    double rss;
-  };
-
-  void sample() {
-    double start = now();
-    for (bool last = false; !last && count_ < samples_.size();) {
-      last = stopped_;
-      samples_[count_++] = {now() - start, current_rss()};
-      if (!last) sleep_for(kInterval);
-    }
-  }
-
-  std::array<Sample, 2048> samples_{};
-  size_t count_ = 0;
-  std::atomic<bool> stopped_{false};
-  std::thread thread_;
-  double baseline_;
-};
 
 // Emits the percentage of a freed heap that goes back unasked within the time allowed.
 void decay(const Options &options, size_t bytes_each_tick) {

@@ -11,6 +11,7 @@ constexpr size_t kMiB = kKiB * kKiB;
 
 // Monotonic seconds.
 double now();
+double thread_cpu_seconds();
 void sleep_for(double seconds);
 size_t usable_cpus();
 

@@ -61,6 +61,18 @@ void run_sleepers(const Options &options);
 void run_overhead(const Options &options);
 void run_address_limit(const Options &options);
 
+// situations.cc: each emits a `figure` or `pause_serving`, its longest pause, and RSS over time.
+void run_stacks(const Options &options);
+void run_zeroed_tables(const Options &options);
+void run_aligned_pages(const Options &options);
+void run_spike(const Options &options);
+void run_reload(const Options &options);
+void run_survivors(const Options &options);
+void run_after_a_drop(const Options &options);
+void run_many_sleepers(const Options &options);
+void run_short_gaps(const Options &options);
+void run_columns(const Options &options);
+
 // growth.cc: each emits the `seconds` that one chore takes at `scale` times a base size.
 void run_trim_by_heap(const Options &options);
 void run_trim_by_threads(const Options &options);
