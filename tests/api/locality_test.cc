@@ -34,6 +34,36 @@ TEST_P(Locality, AListThatIsFilteredAndRebuiltStaysInOrder) {
   EXPECT_GT(near, kCount * 3 / 4);
 }
 
+// The two take turns, and both free and flush between rounds, so their blocks pass the depot.
+TEST(Strangers, UnrelatedThreadsShareNoCacheLine) {
+  constexpr size_t kSize = 24, kTurns = 20, kCount = 100;
+  Heap heap(kTuned);
+  Sleepers threads[2] = {Sleepers(1), Sleepers(1)};
+  std::vector<char *> blocks[2];
+  for (int round = 0; round < 3; round++) {
+    std::set<uintptr_t> lines[2];
+    for (size_t turn = 0; turn < 2 * kTurns; turn++) {
+      size_t who = turn % 2;
+      threads[who].Run([&] {
+        for (size_t i = 0; i < kCount; i++) {
+          blocks[who].push_back(static_cast<char *>(tier_heap_alloc(heap, kSize)));
+          auto address = reinterpret_cast<uintptr_t>(blocks[who].back());
+          lines[who].insert({address / 64, (address + kSize - 1) / 64});
+        }
+      });
+    }
+    size_t shared = 0;
+    for (uintptr_t line : lines[0]) shared += lines[1].count(line);
+    EXPECT_EQ(shared, 0U) << "round " << round;
+    for (size_t who : {0, 1}) {
+      threads[who].Run([&] {
+        for (char *block : std::exchange(blocks[who], {})) tier_heap_free(heap, block, kSize);
+        tier_heap_flush(heap);
+      });
+    }
+  }
+}
+
 TEST(Successors, AThreadThatTakesOverBlocksGetsTheirSpans) {
   constexpr size_t kSize = 64, kCount = 4000;
   Heap heap(kTuned);

@@ -42,11 +42,7 @@ void CheckTrimSparesNeighbours(uint64_t seed) {
     Blocks blocks(heap, size, 4 * MiB / size);
     blocks.Shuffle(seed);
     blocks.Free(blocks.count() * 7 / 8);
-    size_t given_back = tier_heap_trim(heap);
-    // One block in eight can happen to touch every page of 64 KiB. One in 64 cannot.
-    blocks.Free(blocks.count() * 7 / 8);
-    size_t more = tier_heap_trim(heap);
-    REQUIRE((sysconf(_SC_PAGESIZE) < 65536 ? given_back : given_back + more) > 0);
+    REQUIRE(tier_heap_trim(heap) > 0);
   }
 }
 
