@@ -5,14 +5,18 @@
  *   thread exit               lib/heap/threads.c
  *   heap destroy              lib/api/handle.c
  * Each statement outside an atomic block is one access to shared memory. Memory is sequentially
- * consistent, so a membarrier does nothing here. The depot and the pool are one set, POOL.
+ * consistent, so a membarrier does nothing here. The depot and the pool are one set, POOL. With
+ * one class, each sum that trim notes has one term.
  *
  * Each of these, defined, takes something out and must make the check fail:
  *   GATE_FIRST      the fast path reads the gate before it changes `room`
  *   NO_GATE         trim does not close the gate
  *   NO_BUSY         trim does not look at `busy`
  *   NO_LENGTH       trim does not compare the list's length with `room`
- *   NO_RECHECK      trim does not read the head again
+ *   NO_SAME_LINK    the last pass does not require the link that was noted
+ *   NO_SAME_ROOM    the last pass does not require the `room` that was noted
+ *   READ_AGAIN      the last pass reads these again after it has compared them
+ *   NO_CANCEL       the owner reopens its gate without cancelling the round
  *   NO_REOPEN_LOCK  the owner reopens its gate without waiting for trim
  *   NO_EXIT_LOCK    an exiting thread does not take the heap's cache lock
  *   NO_EXIT_FLUSH   an exiting thread does not empty its cache
@@ -34,6 +38,9 @@ byte link[BLOCKS + 1];          /* each block's first word */
 byte head, spare, capacity;
 short room;
 bool gate, busy;
+byte passes; /* of trim's round, so far; 0 if the cache is in none */
+byte noted_head, noted_link;
+short noted_room;
 bool cached;          /* the lane's batch is not 0 */
 bool granted;         /* the cache has some of the budget */
 bool listed = true;   /* in the heap's list of caches */
@@ -44,6 +51,7 @@ bool registered = true;
 bool mapped = true; /* the heap's memory exists */
 bool calls_over;    /* the program will not call this heap again */
 
+inline end_round() { atomic { passes = 0; noted_head = 0; noted_link = 0; noted_room = 0 } }
 inline lock(mutex) { atomic { !mutex -> mutex = true } }
 inline move(block, from, to) { assert(mapped && place[block] == from); place[block] = to }
 
@@ -70,14 +78,20 @@ inline reset() {
   granted = false
 }
 
+#ifdef NO_CANCEL
+#define REOPEN gate = false
+#else
+#define REOPEN atomic { gate = false; end_round() }
+#endif
+
 inline enter() {
   busy = true;
   if
   :: gate ->
 #ifdef NO_REOPEN_LOCK
-     gate = false;
+     REOPEN;
 #else
-     lock(caches_lock); gate = false; caches_lock = false;
+     lock(caches_lock); REOPEN; caches_lock = false;
 #endif
      reset()
   :: else
@@ -191,7 +205,7 @@ inline retire() {
 #endif
      atomic {
        assert(mapped);
-       head = 0; spare = 0; room = 0; capacity = 0; gate = false; listed = false
+       head = 0; spare = 0; room = 0; capacity = 0; gate = false; end_round(); listed = false
      }
 #ifndef NO_EXIT_LOCK
      caches_lock = false
@@ -226,67 +240,106 @@ proctype owner() {
   retire()
 }
 
-inline reclaim() {
-  first = head;
-  second = link[first];
-  count = capacity - room;
-  atomic { dissolve(spare) }
-#ifdef NO_RECHECK
-  at_rest = first != 0;
-#else
-  at_rest = first != 0 && head == first;
-#endif
-  length = 1;
-  do
-  :: atomic {
-       at_rest && second != 0 && length <= count ->
-       assert(second != GARBAGE); second = link[second]; length++
-     }
-  :: else -> break
-  od;
-#ifdef NO_LENGTH
-  length = count;
-#endif
-  if
-  :: at_rest && length == count ->
-     head = 0; capacity = capacity - count; atomic { dissolve(first) }
-  :: else
-  fi;
-  atomic { first = 0; second = 0; count = 0; length = 0; at_rest = false }
-  if
-  :: head == 0 -> granted = false
-  :: else
-  fi
-}
-
 #ifdef NO_BUSY
 #define IDLE true
 #else
 #define IDLE !busy
 #endif
 
-/* The background thread, any number of times. Trim does the same, but never beside destroy. */
+inline sample() { first = head; second = link[first]; spaces = room }
+
+inline close_gate() {
+#ifndef NO_GATE
+  gate = true;
+#endif
+  passes = 1
+}
+
+inline note_head() {
+  if
+  :: IDLE -> atomic { noted_head = head; passes = 2 }
+  :: end_round() /* the cache is busy, or membarrier failed */
+  fi
+}
+
+inline note_link_and_room() {
+  sample();
+  atomic {
+    if
+    :: first == noted_head -> noted_link = second; noted_room = spaces; passes = 3
+    :: else -> end_round()
+    fi;
+    first = 0; second = 0; spaces = 0
+  }
+}
+
+/* Only weak memory needs the heads to be the same, so no variant leaves that out. */
+inline take_list() {
+  sample();
+  atomic {
+    same = first == noted_head;
+#ifndef NO_SAME_LINK
+    same = same && second == noted_link;
+#endif
+#ifndef NO_SAME_ROOM
+    same = same && spaces == noted_room;
+#endif
+    end_round()
+  }
+#ifdef READ_AGAIN
+  sample();
+#endif
+  if
+  :: same ->
+     atomic { count = capacity - spaces; dissolve(spare); length = 1 }
+     do
+     :: atomic {
+          first != 0 && second != 0 && length <= count ->
+          assert(second != GARBAGE); second = link[second]; length++
+        }
+     :: else -> break
+     od;
+#ifdef NO_LENGTH
+     length = count;
+#endif
+     if
+     :: first != 0 && length == count ->
+        head = 0; capacity = capacity - count; atomic { dissolve(first) }
+     :: else
+     fi;
+     if
+     :: head == 0 -> granted = false
+     :: else
+     fi
+  :: else
+  fi;
+  atomic { same = false; first = 0; second = 0; spaces = 0; count = 0; length = 0 }
+}
+
+/* The background thread, any number of times. Trim does the same, but never beside destroy. A round
+ * is four passes, with a membarrier and no cache lock between them. */
 proctype trimmer() {
   byte first, second, length, i;
-  short count;
-  bool at_rest;
+  short spaces, count;
+  bool same;
   do
   :: lock(registry_lock);
      if
      :: atomic { registered && !level_lock -> level_lock = true; registry_lock = false }
         lock(caches_lock);
         if
-        :: listed && granted ->
-#ifndef NO_GATE
-           gate = true;
-#endif
-           if
-           :: IDLE -> reclaim()
-           :: true /* the cache is busy, or membarrier failed */
-           fi
+        :: listed && granted -> close_gate()
         :: else
         fi;
-        atomic { assert(mapped); caches_lock = false }
+        do
+        :: atomic { assert(mapped); caches_lock = false }
+           if
+           :: atomic { passes == 1 && !caches_lock -> caches_lock = true } note_head()
+           :: atomic { passes == 2 && !caches_lock -> caches_lock = true } note_link_and_room()
+           :: atomic { passes == 3 && !caches_lock -> caches_lock = true } take_list()
+           :: passes == 0 -> break
+           fi
+        od;
         level_lock = false
      :: else -> registry_lock = false
      fi
