@@ -6,8 +6,9 @@
 #include "tests/hosts/host.h"
 
 #define FULL (400 * MiB)
-#define SLACK (8 * MiB) /* bookkeeping, and the chunks that the buffer lay in while it was small \
-                         */
+#define SLACK \
+  (8 * MiB) /* bookkeeping, and the chunks that the buffer lay in while it was small \
+             */
 
 static long mapped(void) {
   char text[128] = "";

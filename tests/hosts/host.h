@@ -18,8 +18,8 @@
 /* Runs `function` before the constructor of any library, a preloaded one included. It may take
  * main's arguments. */
 #define BEFORE_LIBRARIES(function) \
-  __attribute__((section(".preinit_array"), used)) static __typeof__(function) *function##_ = \
-      function
+  __attribute__((section(".preinit_array"), used)) static __typeof__(&(function)) function##_ = \
+      (function)
 
 static inline bool is_case(int argc, char **argv, const char *name) {
   return argc > 1 && strcmp(argv[1], name) == 0;
