@@ -69,7 +69,9 @@ nothrow_is_cheap_beside_a_static_runtime() {
   ((each > 10 && each <= 70))
 }
 
-for other in libjemalloc.so.2 libmimalloc.so.2 libtcmalloc_minimal.so.4; do verify beside $other; done
+for other in libjemalloc.so.2 libmimalloc.so.2 libtcmalloc_minimal.so.4; do
+  verify beside $other
+done
 verify strdup_goes_with_the_malloc_in_use
 verify runtime_in_the_program -lstdc++
 verify runtime_in_the_program -l:libstdc++.a

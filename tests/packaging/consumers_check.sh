@@ -30,7 +30,8 @@ deb_passes_lintian() {
 
 # Its linter does not look for duplicates, but its database keeps one series for each set of labels.
 promtool_accepts_the_metrics() {
-  gcc "${compile[@]}" "$TIERALLOC_ROOT/tests/packaging/metrics.c" "${shared[@]}" -ltieralloc -o metrics
+  gcc "${compile[@]}" "$TIERALLOC_ROOT/tests/packaging/metrics.c" "${shared[@]}" -ltieralloc \
+    -o metrics
   ./metrics >scrape
   promtool check metrics <scrape
   { sed '/^#/d; s/$/ 1/' scrape && echo '# EOF'; } >stamped

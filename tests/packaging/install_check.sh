@@ -117,6 +117,12 @@ another_layout_fails_to_link() {
   done
 }
 
+the_manual_uninstalls_every_file() {
+  cp -a "$prefix" doomed
+  (cd doomed && grep '^rm -r ' "$TIERALLOC_ROOT/docs/install.md" | bash -e)
+  diff /dev/null <(find doomed ! -type d)
+}
+
 man_page_renders() {
   groff -man -Tascii -ww -P-cbou "$prefix/share/man/man3/tieralloc.3" >page 2>warnings
   diff /dev/null warnings
@@ -147,6 +153,7 @@ verify plugin_with_thread_locals_loads -ltieralloc
 verify only_plugins_ask_the_loader_for_thread_locals
 verify old_programs_run_on_this_library
 verify another_layout_fails_to_link
+verify the_manual_uninstalls_every_file
 verify man_page_renders
 verify build_switches_need_no_relinking
 report_tally

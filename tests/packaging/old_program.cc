@@ -2,7 +2,7 @@
 #include <list>
 #include <tieralloc/allocator.hpp>
 
-int main() {
+int main() try {
   tier::heap heap;
   {
     std::list<int, tier::allocator<int>> shared(5000, 1);
@@ -10,4 +10,6 @@ int main() {
     if (own.back() != 1 || heap.stats().in_use < 5000 * sizeof(int)) return 1;
   }
   return heap.stats().in_use != 0;
+} catch (...) {
+  return 1;
 }

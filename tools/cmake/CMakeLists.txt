@@ -1,6 +1,6 @@
 # Builds the libraries from source, for FetchContent and add_subdirectory, with the targets of the
-# installed package. The sources are found by folder. The flags are those of lib/layer.bzl, lib/BUILD
-# and BUILD.
+# installed package. The sources are found by folder. The flags are those of lib/layer.bzl,
+# lib/BUILD and BUILD.
 cmake_minimum_required(VERSION 3.16...3.25)
 
 get_filename_component(root "${CMAKE_CURRENT_SOURCE_DIR}/../.." ABSOLUTE)

@@ -1,6 +1,11 @@
 """A static library that holds all of its layers."""
 
-load("@rules_cc//cc:find_cc_toolchain.bzl", "CC_TOOLCHAIN_ATTRS", "find_cc_toolchain", "use_cc_toolchain")
+load(
+    "@rules_cc//cc:find_cc_toolchain.bzl",
+    "CC_TOOLCHAIN_ATTRS",
+    "find_cc_toolchain",
+    "use_cc_toolchain",
+)
 load("@rules_cc//cc/common:cc_info.bzl", "CcInfo")
 
 def _archives(target):
@@ -30,7 +35,8 @@ def _whole_archive_impl(ctx):
     for member in ctx.attr.members:
         archives = [archive for archive in _archives(member) if archive not in taken]
         taken += archives
-        objects.append(_merge(ctx, archives, "%s_members/%s.o" % (ctx.label.name, member.label.name)))
+        path = "%s_members/%s.o" % (ctx.label.name, member.label.name)
+        objects.append(_merge(ctx, archives, path))
 
     toolchain = find_cc_toolchain(ctx)
     output = ctx.actions.declare_file("lib%s.a" % ctx.label.name)
