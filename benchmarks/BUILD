@@ -81,6 +81,11 @@ cc_binary(
 )
 
 cc_binary(
+    name = "trace_execs",
+    srcs = ["trace_execs.c"],
+)
+
+cc_binary(
     name = "startup_malloc",
     srcs = ["startup.c"],
 )

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Optional
 
 from .errors import BenchError
-from .results import CXX_POOL, FLOOR, OURS, PEER, PRELOADED, SINGLE, SIZED
+from .results import CXX_POOL, FLOOR, HARDENED, OURS, PEER, PRELOADED, SINGLE, SIZED
 
 
 @dataclass
@@ -17,7 +17,12 @@ class Allocator:
     soname: str = ""
     library: Optional[Path] = None  # what to preload, once it is found
     variables: dict[str, str] = field(default_factory=dict)  # for its processes
-    sized_free: str = ""  # the library's sized free, if it is to be used
+    by_default: bool = True
+    sized_free: str = ""  # the library's sized free, if it has one
+
+    @property
+    def is_our_malloc(self) -> bool:
+        return self.role == OURS and self.api == "malloc"
 
     @property
     def rank(self) -> int:
@@ -26,11 +31,14 @@ class Allocator:
 
 
 SYSTEM = Allocator("glibc", PEER, "malloc", "the system's malloc", "libc6")
+OUR_MALLOC = Allocator(PRELOADED, OURS, "malloc", "libtieralloc_malloc.so, preloaded")
 
 BUILT_IN = [
     Allocator(SIZED, OURS, "tier", "the sized API on the thread-safe heap, inlined"),
     Allocator(SINGLE, OURS, "single", "the sized API on the single-client heap, inlined"),
-    Allocator(PRELOADED, OURS, "malloc", "libtieralloc_malloc.so, preloaded"),
+    OUR_MALLOC,
+    Allocator(HARDENED, OURS, "malloc", "libtieralloc_malloc.so with TIERALLOC_HARDENED=on",
+              variables={"TIERALLOC_HARDENED": "on"}, by_default=False),
     SYSTEM,
     Allocator("mimalloc", PEER, "malloc", "preloaded", "libmimalloc-dev", "libmimalloc.so"),
     Allocator("jemalloc", PEER, "malloc", "preloaded", "libjemalloc2", "libjemalloc.so.2"),

@@ -25,7 +25,8 @@ def micro_job(task: Task) -> Job:
         output, _ = task.runner.run(
             [task.runner.program("micro"), "--benchmark_format=json",
              f"--benchmark_filter=^{allocator.api}/{task.workload.name.replace('-', '/')}$",
-             f"--benchmark_min_time={task.settings.seconds}"], allocator.library)
+             f"--benchmark_min_time={task.settings.seconds}"],
+            allocator.library, allocator.variables)
         return Sample({"nanoseconds": json.loads(output)["benchmarks"][0]["real_time"]})
 
     return task.job(measure, "nanoseconds", "ns", False)

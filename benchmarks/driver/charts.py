@@ -8,7 +8,8 @@ from typing import Any, Iterator, Optional
 from matplotlib import rc_context, ticker
 from matplotlib.figure import Figure
 
-from .results import FLOOR, OURS, PEER, PRELOADED, SINGLE, SIZED, Results, Row, comparable
+from .results import (FLOOR, HARDENED, OURS, PEER, PRELOADED, RANKED, SINGLE, SIZED, Results, Row,
+                      comparable)
 
 STYLE = {
     "font.size": 9,
@@ -20,7 +21,7 @@ STYLE = {
     "axes.axisbelow": True,
     "grid.color": "#e4e4e4",
 }
-OUR_COLOURS = {SIZED: "#0b57d0", SINGLE: "#7fb2ff", PRELOADED: "#00a3a3"}
+OUR_COLOURS = {SIZED: "#0b57d0", SINGLE: "#7fb2ff", PRELOADED: "#00a3a3", HARDENED: "#005c5c"}
 OTHER_COLOURS = ["#555555", "#e69f00", "#cc79a7", "#d55e00", "#6a3d9a", "#8c6d31", "#66a61e",
                  "#e7298a", "#a6a600", "#999999", "#b2182b"]
 MARKERS = "sv^D<>phXP*"
@@ -84,7 +85,7 @@ def _throughput(results: Results) -> Optional[Any]:
 
 
 def _ratios(results: Results) -> Optional[Any]:
-    ours = [name for name in (SIZED, PRELOADED) if name in results.roles]
+    ours = [name for name in RANKED if name in results.roles]
     rows = [row for row in results.timed()
             if any(results.ratio(row, name) for name in ours)]
     if not rows:

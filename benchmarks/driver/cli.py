@@ -31,6 +31,7 @@ EXAMPLES = """examples:
 class Settings:
     workloads: list[catalog.Workload]
     allocators: list[Allocator]
+    named_allocators: list[str]
     threads: Optional[list[int]]
     sizes: Optional[tuple[int, int]]
     scales: list[float]
@@ -48,6 +49,7 @@ class Settings:
     load: Optional[list[Path]]
     compare: Optional[list[Path]]
     bin_dir: Optional[Path]
+    targets: bool
     list: bool
     verbose: bool
 
@@ -104,13 +106,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--workload", "--workloads", type=_list_of(_workload), action="extend", default=[],
         metavar="NAME,...", help="workloads, or sets of them")
     for name, text in [("wide", "all speed, latency and start-up workloads"),
-                       ("memory", "memory held, beside each target"),
+                       ("memory", "memory held, pauses, and Redis"),
                        ("micro", "single calls, under Google Benchmark"),
                        ("instructions", "count instructions with callgrind; fail over budget")]:
         add(f"--{name}", dest="workload", action="append_const", const=name, help=text)
     add("--script", type=Path, metavar="FILE.lua", help="run this script as the Lua workload")
     add("--allocators", "--allocator", type=_list_of(str), action="extend", metavar="NAME,...",
-        help="only these (default: all)")
+        help="only these (default: all but tieralloc-hardened)")
     add("--peer", action="append", default=[], metavar="NAME=LIB.so", help="add a malloc library")
     add("--list", action="store_true", help="list the workloads and allocators")
 
@@ -129,11 +131,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--timeout", type=_seconds, default=600, metavar="S",
         help="give up on a measurement after this long (default: %(default)s)")
     add("--free", choices=["auto", "plain", "sized"], default="auto",
-        help="which free a malloc library gets (default: the faster in a short trial)")
+        help="which free a malloc library gets (default: sized in rows where it wins every round)")
     add("--bin-dir", type=Path, metavar="DIR", help="skip the build and use this bazel-bin")
     add("--verbose", action="store_true", help="print each command that is run")
 
     add = parser.add_argument_group("results").add_argument
+    add("--targets", action="store_true", help="also show the project's own targets")
     add("--json", type=Path, nargs="?", const=STDOUT, metavar="FILE",
         help="save every sample; with no FILE, print that in place of the tables")
     add("--report", type=Path, metavar="FILE.html", help="write one page with charts")
@@ -144,7 +147,8 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _choose_allocators(names: Optional[list[str]], peers: list[str]) -> list[Allocator]:
+def _choose_allocators(names: Optional[list[str]], peers: list[str],
+                       listing: bool) -> list[Allocator]:
     known = {allocator.name: allocator for allocator in BUILT_IN}
     for peer in map(user_peer, peers):
         if peer.name in known:
@@ -153,7 +157,8 @@ def _choose_allocators(names: Optional[list[str]], peers: list[str]) -> list[All
     for name in names or []:
         if name not in known:
             raise BenchError(f"unknown allocator {name!r}; choose from {', '.join(known)}")
-    chosen = [each for each in known.values() if names is None or each.name in names]
+    chosen = [each for each in known.values()
+              if (each.name in names if names else each.by_default or listing)]
     return sorted(chosen, key=lambda each: each.rank)
 
 
@@ -186,7 +191,7 @@ def _check_paths(args: argparse.Namespace, command: list[str]) -> None:
 def _check_saved_run_flags(parser: argparse.ArgumentParser, args: argparse.Namespace,
                            command: list[str]) -> None:
     mode = "compare" if args.compare else "load"
-    allowed = {mode} if args.compare else {mode, "json", "report", "chart"}
+    allowed = {mode} if args.compare else {mode, "json", "report", "chart", "targets"}
     extra = [f"--{name.replace('_', '-')}" for name, value in vars(args).items()
              if name not in allowed and value != parser.get_default(name)]
     if extra or command:
@@ -205,10 +210,11 @@ def parse(words: list[str]) -> Settings:
     _check_paths(args, command)
     return Settings(
         workloads=_choose_workloads(args, command),
-        allocators=_choose_allocators(args.allocators, args.peer),
+        allocators=_choose_allocators(args.allocators, args.peer, args.list),
+        named_allocators=args.allocators or [],
         scales=sorted(set(args.scale or [1])), wait=args.wait,
         threads=args.threads, sizes=args.sizes, rounds=args.rounds, seconds=args.seconds,
         timeout=args.timeout, free=args.free, script=args.script, command=command,
         wide="wide" in args.workload, json=args.json, report=args.report, chart=args.chart,
         load=args.load, compare=args.compare, bin_dir=args.bin_dir, list=args.list,
-        verbose=args.verbose)
+        targets=args.targets, verbose=args.verbose)

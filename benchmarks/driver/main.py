@@ -5,32 +5,43 @@ import signal
 import sys
 
 from . import cli, machine, plan, prepare, terminal
-from .allocators import SYSTEM
+from .allocators import OUR_MALLOC, SYSTEM, Allocator
 from .compare import compare
 from .errors import BenchError
-from .results import BUDGETED, OURS, Results, load, merge
+from .results import BUDGETED, OURS, SIZED, Results, load, merge
 from .rounds import run_jobs
 from .runner import Runner
+
+
+def _taking_part(settings: cli.Settings, entries: list[plan.Entry]) -> list[Allocator]:
+    """The allocators in any row, in the order of the columns. Says where that is not as asked."""
+    used = {each.name for *_, allocators in entries for each in allocators}
+    known = list(settings.allocators)
+    if OUR_MALLOC.name in used and OUR_MALLOC not in known:
+        print(f"tools/bench: a program can only be preloaded, so {OUR_MALLOC.name} is measured",
+              file=sys.stderr)
+        known = sorted([*known, OUR_MALLOC], key=lambda each: each.rank)
+    for name in settings.named_allocators:
+        if name not in used and not (name == SIZED and OUR_MALLOC.name in used):
+            print(f"tools/bench: {name} can run none of these workloads", file=sys.stderr)
+    return [each for each in known if each.name in used]
 
 
 def _measure(settings: cli.Settings, words: list[str]) -> Results:
     entries = plan.entries(settings)
     if not entries:
         raise BenchError("none of these workloads runs on these allocators and thread counts")
-    allocators = [allocator for allocator in settings.allocators
-                  if any(allocator in taking_part for *_, taking_part in entries)]
+    allocators = _taking_part(settings, entries)
     bin_dir = prepare.build(settings, {workload.group for workload, *_ in entries}, allocators)
     runner = Runner(bin_dir, settings.timeout, settings.verbose)
     probe = runner.work("probe", SYSTEM, {})
-    can_be_sized = any("sized" in workload.apis for workload, *_ in entries)
     for allocator in allocators:
         prepare.find_library(runner, allocator)
-        prepare.choose_free(runner, allocator, settings.free if can_be_sized else "plain")
     jobs = plan.jobs(settings, runner, entries)
     run_jobs(jobs, settings.verbose)
     return Results(machine.cores(), machine.about(words, probe),
                    {each.name: each.role for each in allocators},
-                   {each.name: machine.version(each, probe) for each in allocators},
+                   {each.name: machine.version(each, probe, settings.free) for each in allocators},
                    [job.row for job in jobs])
 
 
@@ -40,7 +51,8 @@ def _draw(settings: cli.Settings, results: Results) -> None:
     except ImportError as error:
         raise BenchError(f"charts need matplotlib: {error}") from error
     if settings.report:
-        settings.report.write_text(report.page(results), encoding="utf-8", errors="replace")
+        settings.report.write_text(report.page(results, settings.targets), encoding="utf-8",
+                                   errors="replace")
     if settings.chart:
         svg = charts.headline(results)
         if svg is None:
@@ -54,7 +66,7 @@ def _present(settings: cli.Settings, results: Results) -> None:
     else:
         if settings.json:
             settings.json.write_text(results.to_json(), encoding="utf-8")
-        terminal.print_results(results)
+        terminal.print_results(results, settings.targets)
     if settings.report or settings.chart:
         _draw(settings, results)
 

@@ -1,11 +1,11 @@
 """Turns the settings into jobs. Each group of workloads has its own way to measure."""
 from typing import Callable
 
-from . import calls, machine, memory, programs, redis, server, speed
-from .allocators import Allocator
+from . import calls, frees, machine, memory, programs, redis, server, speed
+from .allocators import OUR_MALLOC, Allocator
 from .catalog import Workload
 from .cli import Settings
-from .results import PRELOADED
+from .results import OURS, PRELOADED
 from .rounds import Job
 from .runner import Runner
 from .task import Task
@@ -60,6 +60,16 @@ def _takes_part(settings: Settings, workload: Workload, threads: int, allocator:
     return allocator.api in workload.apis
 
 
+def _allocators(settings: Settings, workload: Workload, threads: int) -> list[Allocator]:
+    """Where only a preloaded library can serve, ours stands in for the sized API."""
+    chosen = [each for each in settings.allocators
+              if _takes_part(settings, workload, threads, each)]
+    if (workload.group in ("command", "redis") and all(each.role != OURS for each in chosen)
+            and any(each.role == OURS for each in settings.allocators)):
+        return [OUR_MALLOC, *chosen]
+    return chosen
+
+
 def entries(settings: Settings) -> list[Entry]:
     """Each row to measure, with its thread count, its scale and the allocators that can run it."""
     workloads = list(settings.workloads)
@@ -68,10 +78,15 @@ def entries(settings: Settings) -> list[Entry]:
     return [(workload, threads, scale, allocators)
             for workload in workloads for threads in _thread_counts(settings, workload)
             for scale in (settings.scales if workload.takes_scale else [1])
-            if (allocators := [allocator for allocator in settings.allocators
-                               if _takes_part(settings, workload, threads, allocator)])]
+            if (allocators := _allocators(settings, workload, threads))]
+
+
+def _job(task: Task) -> Job:
+    job = JOB_MAKERS[task.workload.group](task)
+    if "sized" in task.workload.apis:
+        frees.choose_free(job, task.settings.free)
+    return job
 
 
 def jobs(settings: Settings, runner: Runner, chosen: list[Entry]) -> list[Job]:
-    return [JOB_MAKERS[workload.group](Task(settings, runner, workload, threads, scale, allocators))
-            for workload, threads, scale, allocators in chosen]
+    return [_job(Task(settings, runner, *entry)) for entry in chosen]

@@ -1,13 +1,11 @@
 """Installs and builds what a run needs, then finds and checks the malloc libraries."""
 import re
-import statistics
 import subprocess
 from pathlib import Path
 
 from .allocators import Allocator
 from .cli import Settings
 from .errors import BenchError
-from .results import PRELOADED
 from .runner import Runner
 
 PREPARE = Path(__file__).parent.parent / "prepare.sh"
@@ -15,7 +13,7 @@ PREPARE = Path(__file__).parent.parent / "prepare.sh"
 # Debian packages and Bazel targets. Every run needs the worker, which checks the libraries.
 ALWAYS_NEEDED = ["liblua5.4-dev", "//benchmarks:bench_worker"]
 NEEDED_BY_GROUP = {
-    "command": ["//benchmarks:launch"],
+    "command": ["//benchmarks:launch", "//benchmarks:trace_execs"],
     "start": ["//benchmarks:launch", "//benchmarks:startup_malloc", "//benchmarks:startup_tier"],
     "micro": ["libbenchmark-dev", "//benchmarks:micro"],
     "instructions": ["valgrind", "//benchmarks:instructions"],
@@ -24,9 +22,6 @@ NEEDED_BY_GROUP = {
     "server": ["redis-tools", "//docs/examples:kv_server", "//docs/examples:kv_server_malloc"],
 }
 MALLOC_LIBRARY = "libtieralloc_malloc.so"
-
-TRIAL_ROUNDS = 3
-TRIAL_FLAGS = {"warm-up": 0.005, "seconds": 0.02}
 
 
 def provide(needs: list[str]) -> str:
@@ -40,14 +35,14 @@ def build(settings: Settings, groups: set[str], allocators: list[Allocator]) -> 
     """Returns the directory of Bazel's outputs."""
     needs = ALWAYS_NEEDED + [each.package for each in allocators if each.package]
     needs += [need for group in sorted(groups) for need in NEEDED_BY_GROUP.get(group, [])]
-    if any(each.name == PRELOADED for each in allocators):
+    if any(each.is_our_malloc for each in allocators):
         needs.append(f"//:{MALLOC_LIBRARY}")
     return settings.bin_dir.absolute() if settings.bin_dir else Path(provide(needs))
 
 
 def find_library(runner: Runner, allocator: Allocator) -> None:
     """Sets `allocator.library`, and proves that blocks come from it."""
-    if allocator.name == PRELOADED:
+    if allocator.is_our_malloc:
         allocator.library = runner.program(MALLOC_LIBRARY, package="")
     elif allocator.soname:
         listing, _ = runner.run(["/sbin/ldconfig", "-p"])
@@ -67,15 +62,3 @@ def find_library(runner: Runner, allocator: Allocator) -> None:
     if probe.values["served_by_glibc"]:
         raise BenchError(f"{allocator.name}: {allocator.library} passes malloc on to glibc")
     allocator.sized_free = probe.texts["sized_free"]
-
-
-def choose_free(runner: Runner, allocator: Allocator, choice: str) -> None:
-    """Clears `allocator.sized_free` unless it is asked for, or is the faster in a short trial."""
-    def rate(api: str) -> float:
-        return runner.work("churn", allocator, {"api": api, **TRIAL_FLAGS}).values["rate"]
-
-    if allocator.sized_free and choice == "auto":
-        gain = statistics.median(rate("sized") / rate("malloc") for _ in range(TRIAL_ROUNDS))
-        choice = "sized" if gain > 1 else "plain"
-    if choice != "sized":
-        allocator.sized_free = ""

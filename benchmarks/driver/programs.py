@@ -5,8 +5,8 @@ import re
 import shlex
 import statistics
 import tempfile
-from pathlib import Path
 
+from . import bindings
 from .allocators import SYSTEM, Allocator
 from .catalog import KIB, MIB, Workload
 from .errors import BenchError
@@ -21,7 +21,7 @@ def _launch(runner: Runner, allocator: Allocator, command: Words) -> Sample:
     with tempfile.NamedTemporaryFile("r") as result, tempfile.TemporaryFile() as output:
         _, errors = runner.run(
             [runner.program("launch"), result.name, allocator.library or "", *command],
-            stdout=output)
+            variables=allocator.variables, stdout=output)
         seconds, peak_kib, status = result.read().split()
         if int(status) != 0:
             raise BenchError(describe_exit(os.waitstatus_to_exitcode(int(status)), errors))
@@ -31,19 +31,6 @@ def _launch(runner: Runner, allocator: Allocator, command: Words) -> Sample:
             digest.update(piece)
     return Sample({"seconds": float(seconds), "peak_rss": int(peak_kib) / KIB},
                   {"output": digest.hexdigest()})
-
-
-def _check_binding(runner: Runner, allocator: Allocator, command: list[str]) -> None:
-    """Runs the command once, and asks the dynamic linker whether malloc went to the library."""
-    with tempfile.TemporaryDirectory() as folder:
-        with open(os.devnull, "wb") as nowhere:
-            runner.run(command, allocator.library,
-                       {"LD_DEBUG": "bindings", "LD_DEBUG_OUTPUT": f"{folder}/log"}, nowhere)
-        binding = re.compile(rf" to {re.escape(str(allocator.library))} \S+ normal symbol `malloc'")
-        logs = (log.read_text(errors="replace") for log in Path(folder).iterdir())
-        if not any(map(binding.search, logs)):
-            raise BenchError("the command does not take malloc from the preloaded library; "
-                             "it may be static, setuid, or have an allocator of its own")
 
 
 def command_workload(command: list[str]) -> Workload:
@@ -63,7 +50,7 @@ def command_job(task: Task) -> Job:
 
     def measure(allocator: Allocator) -> Sample:
         if allocator.library and allocator.name not in checked:
-            _check_binding(task.runner, allocator, command)
+            bindings.check_command(task.runner, allocator.library, allocator.variables, command)
             checked.add(allocator.name)
         sample = _launch(task.runner, allocator, command)
         outputs.add(sample.texts["output"])
@@ -83,7 +70,7 @@ def start_job(task: Task) -> Job:
         program = runner.program(f"startup_{allocator.api}")
         seconds = statistics.median(
             _launch(runner, allocator, [program]).values["seconds"] for _ in range(LAUNCHES))
-        usage, _ = runner.run([program, "usage"], allocator.library)
+        usage, _ = runner.run([program, "usage"], allocator.library, allocator.variables)
         return Sample({"microseconds": seconds * 1e6,
                        "start_rss": float(re.findall(r"^Rss: *(\d+)", usage, re.MULTILINE)[0])})
 

@@ -4,8 +4,9 @@ from typing import Iterable
 
 from . import charts
 from .results import Results
-from .summary import summary
 from .tables import FAIRNESS, SPREAD, Table, tables
+from .targets import targets
+from .verdict import verdict
 
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #202124; background: white;
@@ -28,7 +29,8 @@ dt, dd { margin: 0; overflow-wrap: anywhere; }
 
 METHOD = [
     "Every allocator runs the same workload code, in a new process for each measurement. Peers "
-    "are preloaded at their default settings, and each process checks which library serves malloc.",
+    "are preloaded, and each process checks which library serves malloc. They have their default "
+    "settings, but for those listed under Machine or below a table.",
     "Steady-state rows have an untimed warm-up. Blocks are written, and checked before they are "
     "freed. Peak RSS is that of the measured process alone.",
     SPREAD,
@@ -50,12 +52,13 @@ def _table(table: Table) -> str:
 
 
 def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
-    items = "".join(f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in pairs)
+    items = "".join(f"<dt>{escape(term)}</dt><dd>{escape(text)}</dd>" for term, text in pairs
+                    if text)
     return f"<dl>{items}</dl>"
 
 
-def page(results: Results) -> str:
-    targets = summary(results)
+def page(results: Results, with_targets: bool) -> str:
+    summaries = [verdict(results), *([targets(results)] if with_targets else [])]
     workloads = {row.name: row.description or "the user's command" for row in results.rows}
     return "\n".join([
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
@@ -63,10 +66,10 @@ def page(results: Results) -> str:
         f"<title>tieralloc benchmark</title><style>{STYLE}</style></head><body>",
         f"<h1>tieralloc benchmark</h1><p>{escape(FAIRNESS)}</p>",
         charts.headline(results) or "",
-        _table(targets) if targets.lines else "",
+        *(_table(table) for table in summaries if table.lines),
         *(f"<h2>{title}</h2><p>{caption}</p>{svg}"
           for title, caption, svg in charts.sections(results)),
-        "<h2>All figures</h2>", *map(_table, tables(results)),
+        "<h2>All figures</h2>", *map(_table, tables(results, with_targets)),
         "<h2>Machine</h2>", _definitions([("cores", str(results.cores)), *results.about.items()]),
         "<h2>Allocators and versions</h2>", _definitions(results.versions.items()),
         "<h2>Workloads</h2>", _definitions(workloads.items()),

@@ -19,6 +19,10 @@ FLOOR = "floor"
 SIZED = "tieralloc"
 SINGLE = "tieralloc-single"
 PRELOADED = "tieralloc-malloc"
+HARDENED = "tieralloc-hardened"
+
+# Those that get a ratio to the best peer, and their headings there.
+RANKED = {SIZED: "sized", PRELOADED: "preloaded", HARDENED: "hardened"}
 
 BUDGETED = ("instructions", "slow-paths")  # the groups whose targets fail a run
 
@@ -175,7 +179,7 @@ def merge(runs: list[Results]) -> Results:
     """Joins runs row by row, so each ratio still comes from one run. A later row wins."""
     if len({run.cores for run in runs}) > 1:
         raise BenchError("these runs used different numbers of cores, and cannot be joined")
-    about = {key: "; ".join(dict.fromkeys(run.about[key] for run in runs if key in run.about))
+    about = {key: "; ".join(dict.fromkeys(run.about[key] for run in runs if run.about.get(key)))
              for key in runs[0].about}
     rows = {(row.group, row.label): row for run in runs for row in run.rows}
     return Results(runs[0].cores, about,

@@ -11,6 +11,8 @@ from .errors import BenchError
 from .results import Cell, Row
 from .runner import Sample
 
+WIDEST_LINE = 100
+
 
 @dataclass
 class Job:
@@ -19,21 +21,24 @@ class Job:
     measure: Callable[[Allocator], Sample]
     rounds: int
     set_up: Optional[Callable[[], None]] = None  # runs before any job; its failure ends the run
+    wrap_up: Optional[Callable[[], None]] = None  # runs after its last round
     side_by_side: bool = False  # for measurements that mostly sleep
 
 
-def _record(job: Job, allocator: Allocator) -> None:
+def record(cell: Cell, sample: Sample) -> None:
+    for metric, value in sample.values.items():
+        cell.samples.setdefault(metric, []).append(value)
+    cell.timeline = sample.timeline
+
+
+def _run_cell(job: Job, allocator: Allocator) -> None:
     cell = job.row.cells[allocator.name]
     if cell.error:
         return
     try:
-        sample = job.measure(allocator)
+        record(cell, job.measure(allocator))
     except BenchError as error:
         cell.error = str(error)
-        return
-    for metric, value in sample.values.items():
-        cell.samples.setdefault(metric, []).append(value)
-    cell.timeline = sample.timeline
 
 
 def _run_round(job: Job, number: int) -> None:
@@ -41,10 +46,10 @@ def _run_round(job: Job, number: int) -> None:
     order = job.allocators[first:] + job.allocators[:first]
     if job.side_by_side:
         with ThreadPoolExecutor(len(order)) as pool:
-            list(pool.map(lambda allocator: _record(job, allocator), order))
+            list(pool.map(lambda allocator: _run_cell(job, allocator), order))
     else:
         for allocator in order:
-            _record(job, allocator)
+            _run_cell(job, allocator)
 
 
 def run_jobs(jobs: list[Job], verbose: bool) -> None:
@@ -62,7 +67,9 @@ def run_jobs(jobs: list[Job], verbose: bool) -> None:
                 print(f"\r\033[K{line[:shutil.get_terminal_size().columns - 1]}", end="",
                       file=sys.stderr, flush=True)
             elif number == 0:
-                print(line, file=sys.stderr)
+                print(line[:WIDEST_LINE], file=sys.stderr)
             _run_round(job, number)
+        if job.wrap_up:
+            job.wrap_up()
     if in_place:
         print("\r\033[K", end="", file=sys.stderr, flush=True)

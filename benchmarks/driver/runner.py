@@ -99,7 +99,8 @@ class Runner:
         all_flags.setdefault("api", allocator.api)
         for name, value in all_flags.items():
             words += [f"--{name}", str(value)]
-        output, errors = self.run(words, allocator.library, variables)
+        output, errors = self.run(words, allocator.library,
+                                  {**allocator.variables, **(variables or {})})
         sample = _parse_sample(output)
         server = sample.texts.get("malloc_library")
         if server is None:
@@ -107,4 +108,7 @@ class Runner:
         if allocator.library and not allocator.library.samefile(server):
             why = errors.strip().splitlines()[:1] or [f"malloc still comes from {server}"]
             raise BenchError(f"{allocator.library} does not serve malloc: {why[0]}")
+        for name in allocator.variables:
+            if name in errors:  # tieralloc names a setting only to refuse it
+                raise BenchError(errors.strip().splitlines()[0])
         return sample

@@ -43,7 +43,7 @@ def server_job(task: Task) -> Job:
         name = "kv_server" if allocator.api == "tier" else "kv_server_malloc"
         program = task.runner.program(name, "docs/examples")
         with task.runner.start([program, "--port", "0", "--threads", str(task.threads)],
-                               allocator.library) as server:
+                               allocator.library, allocator.variables) as server:
             port = _read_port(server)
             process = Path("/proc", str(server.pid))
             library = allocator.library

@@ -43,8 +43,6 @@ def _measure(task: Task, allocator: Allocator, extra: Optional[WorkerFlags] = No
                           "warm-up": seconds * WARM_UP_SHARE, **(extra or {})}
     if task.workload.takes_scale:
         flags["scale"] = task.scale
-    if allocator.sized_free and "sized" in task.workload.apis:
-        flags["api"] = "sized"
     return task.runner.work(task.workload.name, allocator, flags)
 
 

@@ -3,7 +3,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Optional
 
-from .results import OURS, PRELOADED, SIZED, Results, Row
+from .results import BUDGETED, OURS, RANKED, SIZED, Results, Row
 
 FAIRNESS = ("tieralloc's sized API is inlined into the workload, and a peer's malloc is a call. "
             "tieralloc-malloc is the like-for-like column.")
@@ -68,25 +68,25 @@ def number(value: Optional[float]) -> str:
     return f"{value:.{min(digits, MOST_DECIMALS)}f}"
 
 
-def _label(results: Results, row: Row) -> Entry:
-    label = row.label
-    if len(label) > LONGEST_LABEL:
-        label = label[:LONGEST_LABEL - 3] + "..."
-    return Entry(label + ("*" if row.threads > results.cores else ""))
+def label(results: Results, row: Row) -> str:
+    text = row.label
+    if len(text) > LONGEST_LABEL:
+        text = text[:LONGEST_LABEL - 3] + "..."
+    return text + ("*" if row.threads > results.cores else "")
 
 
-def _figure(results: Results, row: Row, allocator: str) -> Entry:
+def _figure(results: Results, row: Row, allocator: str, judged: bool = False) -> Entry:
     cell = row.cells.get(allocator)
     if cell is None:
         return Entry("-")
     if cell.error:
         return Entry("failed", "loss")
     text = number(cell.figure(row.metric))
-    if len(cell.samples.get(row.metric, [])) > 1:
+    if len(cell.samples.get(row.metric, [])) > 1 and not row.metric.startswith("pause"):
         text += f" ±{cell.spread(row.metric):.0%}"
-    if row.misses_target(allocator):
+    if judged and row.misses_target(allocator):
         return Entry(text + " !", "loss")
-    return Entry(text, "win" if row.target is not None and results.roles[allocator] == OURS else "")
+    return Entry(text, "win" if judged and results.roles[allocator] == OURS else "")
 
 
 def _ratio(results: Results, row: Row, allocator: str) -> Entry:
@@ -98,44 +98,52 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
     notes = [f"{row.name}: {note}" for row in rows for note in row.notes]
     if any(row.threads > results.cores for row in rows):
         notes.append(f"* oversubscribed: more threads than the {results.cores} cores")
-    if any(row.misses_target(name) for row in rows for name in row.cells):
-        notes.append("! misses the target")
     notes += [f"{row.label} failed on {name}: {cell.error}"
               for row in rows for name, cell in row.cells.items() if cell.error]
     return list(dict.fromkeys(notes))
 
 
-def _main_table(results: Results, title: str, rows: list[Row]) -> Table:
+def _bound(row: Row) -> str:
+    return f"{'at least' if row.higher_is_better else 'at most'} {row.target or 0:g}"
+
+
+def _main_table(results: Results, title: str, rows: list[Row], with_targets: bool) -> Table:
     columns = results.columns(rows)
-    lines = [[_label(results, row)] for row in rows]
-    header = ["workload"]
-    if rows[0].target is not None:
-        header.append("target")
-        for row, line in zip(rows, lines):
-            bound = "at least" if row.higher_is_better else "at most"
-            line.append(Entry(f"{bound} {row.target or 0:g} {row.unit}"))
-    elif any(map(results.best_rival, rows)):
-        ours = {name: title for name, title in [(SIZED, "sized"), (PRELOADED, "malloc")]
-                if name in columns}
-        header += ["best peer", *(f"{title} / best" for title in ours.values())]
-        for row, line in zip(rows, lines):
-            line.append(Entry(results.best_rival(row) or "-"))
-            line += [_ratio(results, row, name) for name in ours]
-    for row, line in zip(rows, lines):
-        line += [_figure(results, row, name) for name in columns]
-    return Table(title, header + columns, lines, _notes(results, rows), min(2, len(header)))
+    has_budget = rows[0].group in BUDGETED
+    judged = rows[0].target is not None and (with_targets or has_budget)
+    front: dict[str, list[Entry]] = {"workload": [Entry(label(results, row)) for row in rows]}
+    if rows[0].group == "memory":
+        front["unit"] = [Entry(row.unit) for row in rows]
+    if judged:
+        front["budget" if has_budget else "target"] = [Entry(_bound(row)) for row in rows]
+    ranked = rows[0].target is None and any(map(results.best_rival, rows))
+    if ranked:
+        front["best peer"] = [Entry(results.best_rival(row) or "-") for row in rows]
+    text_columns = len(front)
+    for name, heading in RANKED.items():
+        if ranked and name in columns:
+            front[f"{heading}\n/ best"] = [_ratio(results, row, name) for row in rows]
+    lines = [[*entries, *(_figure(results, row, name, judged) for name in columns)]
+             for row, entries in zip(rows, zip(*front.values()))]
+    notes = _notes(results, rows)
+    if judged and any(row.misses_target(name) for row in rows for name in row.cells):
+        notes.append("! over budget" if has_budget else "! misses the target")
+    if higher := [row.name for row in rows if row.higher_is_better and row.target is not None]:
+        notes.append(f"Lower is better, except in {', '.join(dict.fromkeys(higher))}.")
+    return Table(title, [*front, *columns], lines, notes, text_columns)
 
 
 def _metric_table(results: Results, title: str, rows: list[Row], metric: str) -> Table:
     columns = results.columns(rows)
     return Table(title, ["workload", *columns],
-                 [[_label(results, row), *(Entry(number(row.value(name, metric)))
-                                           for name in columns)] for row in rows])
+                 [[Entry(label(results, row)),
+                   *(Entry(number(row.value(name, metric))) for name in columns)] for row in rows])
 
 
 def _long_table(results: Results, title: str, rows: list[Row],
                 others: list[tuple[str, str]]) -> Table:
-    lines = [[_label(results, row), Entry(name), Entry(row.unit), _figure(results, row, name),
+    lines = [[Entry(label(results, row)), Entry(name), Entry(row.unit),
+              _figure(results, row, name),
               *(Entry(number(row.value(name, metric))) for metric, _ in others)]
              for row in rows for name in results.columns([row])]
     notes = _notes(results, rows)
@@ -145,7 +153,7 @@ def _long_table(results: Results, title: str, rows: list[Row],
                          *(heading for _, heading in others)], lines, notes, 3)
 
 
-def tables(results: Results) -> list[Table]:
+def tables(results: Results, with_targets: bool) -> list[Table]:
     found = []
     for group, (name, figure, others) in GROUPS.items():
         if rows := results.group(group):
@@ -154,7 +162,7 @@ def tables(results: Results) -> list[Table]:
             if group in LINE_FOR_EACH_ALLOCATOR:
                 found.append(_long_table(results, f"{name}: {figure}{hint}", rows, others))
                 continue
-            found.append(_main_table(results, f"{name}: {figure}{hint}", rows))
+            found.append(_main_table(results, f"{name}: {figure}{hint}", rows, with_targets))
             found += [_metric_table(results, f"{name}: {title}", rows, metric)
                       for metric, title in others]
     counted = [row for row in results.group("speed", "containers", "latency")
@@ -163,6 +171,6 @@ def tables(results: Results) -> list[Table]:
         found.append(Table(
             "Contention in tieralloc, for each million operations",
             ["workload", *(counter.replace("_", " ") for counter in COUNTERS)],
-            [[_label(results, row), *(Entry(number(row.value(SIZED, each))) for each in COUNTERS)]
-             for row in counted]))
+            [[Entry(label(results, row)),
+              *(Entry(number(row.value(SIZED, each))) for each in COUNTERS)] for row in counted]))
     return found

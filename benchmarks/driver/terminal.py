@@ -1,9 +1,19 @@
-"""Prints tables as aligned text."""
+"""Prints tables as aligned text, within 100 columns."""
+import textwrap
+
 from . import catalog
 from .allocators import Allocator
 from .results import SIZED, Results
-from .summary import summary
 from .tables import FAIRNESS, SPREAD, Table, tables
+from .targets import targets
+from .verdict import verdict
+
+WIDTH = 100
+GAP = "  "
+
+
+def _wrap(text: str, indent: int = 2) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
 
 
 def _split_heading(heading: str) -> list[str]:
@@ -11,41 +21,55 @@ def _split_heading(heading: str) -> list[str]:
     for mark in (f"{SIZED}-", "pmr-"):
         if heading.startswith(mark):
             return [mark, heading[len(mark):]]
-    if heading.endswith(" / best"):
-        return [heading.removesuffix(" / best"), "/ best"]
     return heading.split("\n", 1) if "\n" in heading else ["", heading]
 
 
+def _column(table: Table, index: int) -> list[str]:
+    """Two lines of heading, a rule and the entries, all of one width."""
+    texts = _split_heading(table.header[index]) + [line[index].text for line in table.lines]
+    width = max(map(len, texts))
+    texts.insert(2, "-" * width)
+    return [text.ljust(width) if index < table.text_columns else text.rjust(width)
+            for text in texts]
+
+
 def render(table: Table) -> str:
-    heading = [list(line) for line in zip(*map(_split_heading, table.header)) if any(line)]
-    lines = heading + [[entry.text for entry in line] for line in table.lines]
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    lines.insert(len(heading), ["-" * width for width in widths])
-    aligned = ["  ".join(text.ljust(width) if index < table.text_columns else text.rjust(width)
-                         for index, (text, width) in enumerate(zip(line, widths))).rstrip()
-               for line in lines]
-    return "\n".join([table.title, *aligned, *table.notes, ""])
+    """Columns that do not fit go on in another block, which repeats the first column."""
+    first, *others = (_column(table, index) for index in range(len(table.header)))
+    blocks = [[first]]
+    for column in others:
+        if len(blocks[-1]) > 1 and len(GAP.join(each[0] for each in [*blocks[-1], column])) > WIDTH:
+            blocks.append([first])
+        blocks[-1].append(column)
+    body = "\n\n".join("\n".join(GAP.join(line).rstrip() for line in zip(*block)).lstrip("\n")
+                       for block in blocks)
+    return "\n".join([_wrap(table.title), body, *map(_wrap, table.notes), ""])
 
 
-def print_results(results: Results) -> None:
-    print(f"{results.about.get('CPU', '')}, {results.cores} cores, {results.about.get('date', '')}")
+def print_results(results: Results, with_targets: bool) -> None:
+    about = results.about
+    print(_wrap(f"{about.get('CPU', '')}, {results.cores} cores, {about.get('date', '')}"))
     for name, version in results.versions.items():
-        print(f"  {name}: {version}")
+        print(_wrap(f"  {name}: {version}", 4))
+    if about.get("settings"):
+        print(_wrap(f"Not at their defaults, from the environment: {about['settings']}"))
     if any(row.target is None for row in results.rows):
-        print(SPREAD)
-        if SIZED in results.roles:
-            print(FAIRNESS.replace(". ", ".\n"))
-    print()
-    for table in [*tables(results), summary(results)]:
+        print(_wrap(f"{SPREAD} {FAIRNESS}" if SIZED in results.roles else SPREAD, 0))
+    for table in [*tables(results, with_targets), *([targets(results)] if with_targets else []),
+                  verdict(results)]:
         if table.lines:
-            print(render(table))
+            print(f"\n{render(table)}", end="")
 
 
 def print_catalog(allocators: list[Allocator]) -> None:
+    def item(name: str, text: str) -> None:
+        print(_wrap(f"  {name:<18} {text}", 21))
+
     print("Workloads, with the sets that they are in:")
     for workload in catalog.WORKLOADS:
-        print(f"  {workload.name:<19}{workload.description} [{workload.sets}]")
-    print(f"\nSets: {', '.join(catalog.SETS)}. The wide set includes the default one.")
+        item(workload.name, f"{workload.description} [{workload.sets}]")
+    print()
+    print(_wrap(f"Sets: {', '.join(catalog.SETS)}. The wide set includes the default one."))
     print("\nAllocators:")
     for allocator in allocators:
-        print(f"  {allocator.name:<19}{allocator.description}")
+        item(allocator.name, allocator.description + ("" if allocator.by_default else "; if named"))

@@ -21,6 +21,7 @@ cc_binary(
 [sh_test(
     name = name + "_test",
     size = "small",
+    timeout = "moderate",
     srcs = ["run.sh"],
     args = ["test_" + name],
     data = [
@@ -30,6 +31,7 @@ cc_binary(
     ] + programs,
     tags = ["native_only"],
 ) for name, programs in {
+    "frees": [],
     "input": [
         ":libforwarding_malloc.so",
         ":libno_malloc.so",
@@ -41,6 +43,7 @@ cc_binary(
         "//:libtieralloc_malloc.so",
         "//benchmarks:bench_worker",
         "//benchmarks:launch",
+        "//benchmarks:trace_execs",
     ],
     "saved": [],
     "workloads": [

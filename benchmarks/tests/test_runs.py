@@ -1,7 +1,10 @@
 """Short real runs. Nothing here asserts a speed."""
+import json
 import os
 import subprocess
+from unittest import mock
 
+from driver import cli
 from support import BIN_DIR, QUICK, BenchTest
 
 OWN = "tieralloc,tieralloc-single,glibc,pool_alloc,bump"
@@ -55,5 +58,45 @@ class RunTest(BenchTest):
         self.assertEqual(row["notes"], [])
 
     def test_a_command_that_ignores_the_library_is_a_failure(self) -> None:
-        self.refuses("does not take malloc from", *QUICK, "--allocators", "tieralloc-malloc",
-                     "--", str(BIN_DIR / "benchmarks/tests/static_program"))
+        static = str(BIN_DIR / "benchmarks/tests/static_program")
+        for program, *command in [
+            ("static_program", static),
+            ("static_program", "sh", "-c", 'exec "$0"', static),
+            ("static_program", "sh", "-c", '"$0"; /bin/true', static),
+            ("true", "env", "-u", "LD_PRELOAD", "true"),
+        ]:
+            with self.subTest(command):
+                self.refuses(f"/{program} does not take malloc from", *QUICK,
+                             "--allocators", "tieralloc-malloc", "--", *command)
+
+    def test_a_command_may_start_other_programs_and_take_signals(self) -> None:
+        (row,) = self.rows("--allocators", "tieralloc-malloc", "--timeout", "20", "--", "sh", "-c",
+                           "trap 'exit 0' USR1; ls | sort; kill -USR1 $$; sleep 60")
+        self.assertEqual(row["cells"]["tieralloc-malloc"]["error"], "")
+
+    def test_a_command_gets_our_library_in_place_of_the_sized_api(self) -> None:
+        done = self.bench("--json", *QUICK, "--allocators", "tieralloc,glibc,bump", "--", "true")
+        (row,) = json.loads(done.stdout)["rows"]
+        self.assertEqual(list(row["cells"]), ["tieralloc-malloc", "glibc"])
+        self.assertIn("tieralloc-malloc is measured", done.stderr)
+        self.assertIn("bump can run none", done.stderr)
+
+    def test_only_the_hardened_allocator_gets_its_setting(self) -> None:
+        for name, expected in [("tieralloc-hardened", True), ("tieralloc-malloc", False)]:
+            done = self.bench(*QUICK, "--verbose", "--workload", "churn", "--threads", "1",
+                              "--allocators", name)
+            commands = [line for line in done.stderr.splitlines() if "LD_PRELOAD=" in line]
+            self.assertEqual({"TIERALLOC_HARDENED=on" in line for line in commands}, {expected})
+        self.assertNotIn("tieralloc-hardened", [each.name for each in cli.parse([]).allocators])
+
+    def test_settings_in_the_environment_are_shown(self) -> None:
+        with mock.patch.dict(os.environ, MALLOC_ARENA_MAX="1"):
+            self.assertIn("MALLOC_ARENA_MAX=1",
+                          self.succeeds(*QUICK, "--allocators", "glibc", "--", "true"))
+
+    def test_the_worker_takes_a_workloads_name_and_its_old_one(self) -> None:
+        for name in ("random", "replace", "larson", "successors", "realloc", "grow"):
+            output = subprocess.check_output(
+                [str(BIN_DIR / "benchmarks/bench_worker"), name, "--seconds", "0",
+                 "--warm-up", "0"], text=True)
+            self.assertIn("\nrate=", output)

@@ -1,4 +1,4 @@
-"""The summary, comparison and report, on made-up saved runs."""
+"""The verdict, targets, comparison and report, on made-up saved runs."""
 import json
 import re
 from html.parser import HTMLParser
@@ -38,10 +38,37 @@ class Page(HTMLParser):
 
 
 class SavedRunTest(BenchTest):
-    def test_summary_shows_wins_and_losses(self) -> None:
+    def test_verdict_comes_last_and_counts_the_losses(self) -> None:
+        runs = [self.write(f"{name}.json", saved_run([rate], [100], name=name))
+                for name, rate in [("churn", 400), ("trees", 50), ("aged", 400)]]
+        self.assertRegex(self.succeeds("--load", *runs).splitlines()[-1],
+                         r"^sized +2\.00x +1 of 3 +0\.50x in trees x1$")
+
+    def test_output_fits_100_columns_and_loses_no_figure(self) -> None:
+        runs = [self.write(f"{n}.json", saved_run([1, 2], [7000 + n] * 2, f"a-long-peer-name-{n}",
+                                                  f"workload-{n}")) for n in range(9)]
+        output = self.succeeds("--load", *runs, "--targets")
+        for n in range(9):
+            self.assertRegex(output, rf"workload-{n} x1 .* {7000 + n} ±0%")
+        for text in (output, self.succeeds("--list")):
+            self.assertLessEqual(max(map(len, text.splitlines())), 100)
+
+    def test_a_situations_target_follows_its_peer_and_a_pause_is_the_least(self) -> None:
+        def situation(name: str, metric: str, ours: list[float]) -> str:
+            run = json.loads(saved_run(ours, [20], name=name).replace('"rate"', f'"{metric}"'))
+            run["rows"][0].update(group="situations", threads=0, tags=[], higher_is_better=False)
+            return self.write(f"{name}.json", json.dumps(run))
+
+        output = self.succeeds("--targets", "--load", situation("stacks", "figure", [42]),
+                               situation("many-sleepers", "pause_serving", [9, 1.5, 8]))
+        self.assertRegex(output, r"stacks.* 42\.0 +<= 41 +MISSED")
+        self.assertRegex(output, r"many-sleepers.* 1\.50 +<= 2 +met")
+
+    def test_targets_show_wins_and_losses_only_if_asked(self) -> None:
         for rate, expected in [(200, r"2\.00x +>= 1\.5 +met"), (50, r"0\.50x +>= 1\.5 +MISSED")]:
             run = self.write("run.json", saved_run([rate], [100]))
-            self.assertRegex(self.succeeds("--load", run), expected)
+            self.assertRegex(self.succeeds("--load", run, "--targets"), expected)
+            self.assertNotRegex(self.succeeds("--load", run), "target|MISSED")
 
     def test_compare_reports_only_what_exceeds_the_noise(self) -> None:
         output = self.succeeds(

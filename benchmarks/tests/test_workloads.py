@@ -49,7 +49,7 @@ class WorkloadTest(BenchTest):
 
     def test_memory(self) -> None:
         names = self.members("memory")
-        self.each_gives_a_figure(names, "tieralloc,tieralloc-malloc,glibc",
+        self.each_gives_a_figure(names, "tieralloc,tieralloc-malloc",
                                  "--workload", ",".join(names), "--wait", "0.01", *SMALL_SCALE)
 
     def test_a_situation_follows_its_scale(self) -> None:
@@ -76,7 +76,9 @@ class WorkloadTest(BenchTest):
     @unittest.skipUnless(shutil.which("redis-benchmark"), "needs Debian's redis-tools")
     def test_the_memory_flag_prints_every_member(self) -> None:
         output = self.succeeds(*QUICK, "--memory", "--wait", "0.01", *SMALL_SCALE,
-                               "--allocators", "tieralloc,glibc")
+                               "--allocators", "tieralloc")
         for workload in catalog.lookup("memory"):
             self.assertIn(f"\n{workload.name}@0.02 ", output)
         self.assertIn("longest pause", output)
+        self.assertNotIn("target", output)
+        self.assertLessEqual(max(map(len, output.splitlines())), 100)
