@@ -51,7 +51,8 @@ cc_binary(
     additional_linker_inputs = ["//lib:malloc/preemptible.list"],
     linkopts = SHARED_LINKOPTS + [
         "-Wl,-soname,libtieralloc_malloc.so.1",
-        "-Wl,-Bsymbolic",
+        # With plain -Bsymbolic, lld would tell the loader to ignore the list.
+        "-Wl,-Bsymbolic-functions",
         "-Wl,--dynamic-list=$(location //lib:malloc/preemptible.list)",
     ],
     linkshared = True,

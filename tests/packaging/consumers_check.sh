@@ -115,17 +115,18 @@ make_origin() {
 # What a library offers and asks of a process.
 interface_of() {
   objdump -p "$1" | awk '$1 == "SONAME" || $1 == "NEEDED" && $2 !~ /^ld-/ { print $1, $2 }'
-  readelf -dW "$1" | grep -o 'NODELETE\|STATIC_TLS' | sort
+  readelf -dW "$1" | grep -o 'NODELETE\|STATIC_TLS\|SYMBOLIC' | sort
   nm -D --defined-only "$1" | awk '$2 != "A" { print $3 }' | sort
 }
 
-# Debug, because that compiles in half the time.
+# Debug, because that compiles in half the time. lld, because the other builds use bfd and gold.
 through_fetch_content() {
   local library
   mkdir no_bazel
   ln -s /usr/bin/* no_bazel
   rm -f no_bazel/bazel*
   PATH=$scratch/no_bazel cmake_project fetched -G Ninja -DCMAKE_BUILD_TYPE=Debug \
+    -DCMAKE_SHARED_LINKER_FLAGS=-fuse-ld=lld \
     -DURL="file://$scratch/origin" -DCOMMIT="$(git -C origin rev-parse HEAD)"
   for library in libtieralloc.so libtieralloc_malloc.so; do
     diff <(interface_of "$prefix/lib/$library") <(interface_of fetched/_deps/*-build/$library)

@@ -116,7 +116,7 @@ endforeach()
 _tieralloc_shared(tieralloc_malloc_shared tieralloc_malloc
   core_static_tls malloc ${shared_operators})
 target_link_options(tieralloc_malloc_shared PRIVATE
-  LINKER:-Bsymbolic "LINKER:--dynamic-list=${root}/lib/malloc/preemptible.list")
+  LINKER:-Bsymbolic-functions "LINKER:--dynamic-list=${root}/lib/malloc/preemptible.list")
 _tieralloc_archive(tieralloc_malloc_static tieralloc_malloc
   core_static_tls malloc ${archive_operators})
 
