@@ -63,6 +63,7 @@ typedef struct tier_policy {
   size_t limit;              /* most bytes held from the source; 0: no limit */
   const tier_source *source; /* NULL: OS pages, or malloc when classic or passthrough */
   const char *name;          /* for statistics and messages; the first 63 bytes are kept */
+  bool hardened; /* stop on double frees, broken links and bad pointers; for production */
 } tier_policy;
 
 /* ---- The process-wide thread-safe heap --------------------------------------------------- */
@@ -94,6 +95,13 @@ TIER_INLINE_ void tier_free_batch(size_t n, void *const *blocks, size_t count);
 /* The bytes that a request for `n` really gets, all usable; 0 if `n` is too large to ask for. The
  * block may be freed or resized with either size. A checked heap gives exactly `n`. */
 TIER_INLINE_ size_t tier_real_size(size_t n);
+
+/* Moves a live block out of a sparse span, so that the span can go back, and returns its new
+ * address; or returns `p`. It never fails, and the block keeps any alignment that it was given. */
+TIER_INLINE_ void *tier_compact(void *p, size_t n);
+
+/* The same for a block from malloc. If malloc is not this library's, it returns `p`. */
+TIER_API_ void *tier_malloc_compact(void *p);
 
 /* Gives all unused memory back to the source, and returns the number of bytes. It empties the
  * caches of sleeping threads too. */
@@ -141,6 +149,16 @@ TIER_API_ void tier_heap_free_batch(tier_heap *heap, size_t n, void *const *bloc
 TIER_API_ size_t tier_heap_real_size(tier_heap *heap, size_t n);
 TIER_API_ size_t tier_heap_trim(tier_heap *heap);
 TIER_API_ void tier_heap_flush(tier_heap *heap);
+TIER_API_ void *tier_heap_compact(tier_heap *heap, void *p, size_t n);
+
+/* Calls `visit` once for each block that is live when the walk begins, with its real size. Returns
+ * true if all were visited. Otherwise errno is ECANCELED if a visit returned false, ENOMEM, or
+ * ENOTSUP: for an unchecked classic heap, or where other threads' caches cannot be emptied.
+ *
+ * No lock is held during a visit, so it may use the heap. Other threads may too, but blocks that
+ * they allocate or free during the walk can be missed, or be visited though they are free. */
+TIER_API_ bool tier_heap_walk(tier_heap *heap, bool (*visit)(void *context, void *p, size_t size),
+                              void *context);
 
 /* ---- Typed allocation -------------------------------------------------------------------- */
 
@@ -209,6 +227,8 @@ typedef struct tier_stats {
   size_t threads; /* caches that exist now */
   size_t class_count;
   tier_class_stats classes[TIER_STATS_MAX_CLASSES];
+  size_t limit;      /* from the policy or the setting; 0 for none */
+  size_t soft_limit; /* from the setting; 0 for none */
 } tier_stats;
 
 /* Allocates nothing. Any thread may read a thread-safe heap; only its client may read a

@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "lib/api/background.h"
+#include "lib/api/watched.h"
 #include "lib/base/message.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
@@ -31,6 +33,7 @@ static inline void *attempt_alloc(tier_heap *heap, const void *context, tier_eff
   void *p = core->checker ? tier_checker_alloc(core, request, effort)
                           : tier_blocks_alloc(core, request, effort);
   tier_handle_leave(core);
+  tier_background_start_if_needed(core);
   return p;
 }
 
@@ -60,19 +63,25 @@ void tier_release(tier_heap *heap, void *p, size_t size, size_t alignment) {
   tier_checker_leave(core);
 }
 
+/* A declared single-client heap has no `own_bins` before its first use, and must not look at a
+ * thread-local. */
+static tier_bins_ *bins_of(tier_heap *heap) {
+  return heap->policy->single_client && !heap->own_bins ? heap->static_bins : tier_heap_bins_(heap);
+}
+
 void *TIER_LAYOUT_(tier_heap_alloc)(tier_heap *heap, size_t n) {
+  void *p;
+  if (tier_watched_pop(bins_of(heap), n, &p)) return p;
   return tier_serve(heap, &(tier_request){.size = n});
 }
 
 void TIER_LAYOUT_(tier_heap_free)(tier_heap *heap, void *p, size_t n) {
-  tier_release(heap, p, n, 0);
+  if (!tier_watched_push(bins_of(heap), n, p)) tier_release(heap, p, n, 0);
 }
 
-/* The fast path. A declared single-client heap has no `own_bins` before its first use, and must not
- * look at a thread-local. */
 static bool pop(tier_heap *heap, size_t n, void **p) {
-  if (heap->policy->single_client && !heap->own_bins) return false;
-  return tier_pop_(tier_heap_bins_(heap), true, n, p);
+  tier_bins_ *bins = bins_of(heap);
+  return tier_pop_(bins, true, n, p) || tier_watched_pop(bins, n, p);
 }
 
 void *tier_heap_alloc_zeroed(tier_heap *heap, size_t n) {
@@ -92,8 +101,10 @@ void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
 }
 
 void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment) {
-  if (p &&
-      !tier_push_(tier_heap_bins_(heap), true, tier_inline_size_(heap->policy, n, alignment), p)) {
+  if (!p) return;
+  tier_bins_ *bins = bins_of(heap);
+  size_t size = tier_inline_size_(heap->policy, n, alignment);
+  if (!tier_push_(bins, true, size, p) && !tier_watched_push(bins, size, p)) {
     tier_release(heap, p, n, alignment);
   }
 }

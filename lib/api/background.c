@@ -1,9 +1,11 @@
 #include "lib/api/background.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <string.h>
 
 #include "lib/base/message.h"
+#include "lib/base/os.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
@@ -15,18 +17,23 @@ static pthread_t thread;
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static bool running; /* written with both mutexes */
+static bool running;  /* written with both mutexes */
+static pid_t process; /* that it runs in */
+
+bool tier_background_is_put_off;
 
 static void decay_heaps(void) {
   tier_lock_take(&tier_registry_lock);
   for (size_t slot = 1; slot < tier_registry_end(); slot++) {
     tier_core *core = tier_registry_at(slot);
-    if (!core || !core->shared || !tier_upkeep_is_due(core)) continue;
-    /* Destroy waits for level one's lock, so the heap stays while the registry's is dropped. */
-    if (!tier_lock_try(&core->level.lock)) continue;
+    if (!core || !core->shared || !core->decays ||
+        !tier_upkeep_is_due(core, tier_clock_milliseconds()))
+      continue;
+    /* Destroy waits for the pass's lock, so the heap stays while the registry's is dropped. */
+    if (!tier_lock_try(&core->pass.lock)) continue;
     tier_lock_drop(&tier_registry_lock);
     tier_upkeep_decay(core, tier_threads_find_cache(core));
-    tier_lock_drop(&core->level.lock);
+    tier_lock_drop(&core->pass.lock);
     tier_lock_take(&tier_registry_lock);
   }
   tier_lock_drop(&tier_registry_lock);
@@ -34,6 +41,8 @@ static void decay_heaps(void) {
 
 static struct timespec next_look(void) {
   size_t period = (size_t)tier_settings_get(TIER_DECAY);
+  if (tier_settings_get(TIER_SOFT_LIMIT) != TIER_SETTING_OFF)
+    period = tier_min(period, (size_t)LOOKS_PER_PERIOD * TIER_URGENT_PERIOD_MS);
   long sleep = (long)tier_clamp(period / LOOKS_PER_PERIOD, SHORTEST_SLEEP_MS, LONGEST_SLEEP_MS);
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
@@ -59,6 +68,7 @@ static void *run(void *unused) {
 static int start(void) {
   sigset_t all;
   sigset_t old;
+  process = tier_os_process_id();
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &old);
   int error = pthread_create(&thread, NULL, run, NULL);
@@ -73,11 +83,12 @@ static void set_running(bool value) {
   pthread_mutex_unlock(&mutex);
 }
 
-int tier_background_update(void) {
+/* With `control`, which it drops. */
+static int update_and_unlock(void) {
   int error = 0;
   int cancellation; /* pthread_join would act on one, with the mutex held */
   pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
-  pthread_mutex_lock(&control);
+  TIER_POKE(tier_background_is_put_off, false);
   bool was_running = running;
   set_running(tier_settings_get(TIER_BACKGROUND_THREAD));
   if (was_running && !running) pthread_join(thread, NULL);
@@ -92,10 +103,28 @@ int tier_background_update(void) {
   return error;
 }
 
+int tier_background_update(void) {
+  pthread_mutex_lock(&control);
+  return update_and_unlock();
+}
+
+/* Whoever has `control` is about to do the same. */
+void tier_background_start_now(void) {
+  int saved = errno;
+  if (__atomic_exchange_n(&tier_background_is_put_off, false, __ATOMIC_RELAXED) &&
+      pthread_mutex_trylock(&control) == 0)
+    update_and_unlock();
+  errno = saved;
+}
+
 void tier_background_after_fork_in_child(void) {
+  if (running && process == tier_os_process_id())
+    return; /* an earlier handler's allocation started it */
+  bool was_running = running;
   control = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
   mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
   changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;
   running = false;
-  if (tier_settings_get(TIER_BACKGROUND_THREAD)) tier_background_update();
+  TIER_POKE(tier_background_is_put_off, tier_settings_get(TIER_BACKGROUND_THREAD));
+  if (was_running) tier_background_update();
 }

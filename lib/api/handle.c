@@ -5,11 +5,17 @@
 #include <string.h>
 
 #include "lib/base/message.h"
-#include "lib/heap/exchange.h"
+#include "lib/heap/caches.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
 #include "lib/level_one/sources.h"
+
+const char tier_default_name[] = "default";
+const char tier_single_name[] = "single";
+
+/* The malloc library has one, and sets this. */
+__attribute__((weak)) tier_key_map *tier_default_keys = NULL;
 
 /* Copies a struct from a program built with another release. Fields that it lacks are zero. False
  * if it sets one that we lack, which could only be ignored. */
@@ -33,6 +39,10 @@ static bool resolve(const tier_heap *asked, tier_policy *policy, tier_source *so
   policy->checked |=
       tier_settings_get(TIER_CHECKED) ||
       (tier_settings_get(TIER_SANITIZER_HOOKS) && !is_plain_malloc && tier_under_memory_checker());
+  /* Only spans can be hardened. Other heaps stop on the same faults by being checked. */
+  policy->hardened |= tier_settings_get(TIER_HARDENED);
+  policy->checked |= policy->hardened && (policy->classic || policy->passthrough);
+  policy->hardened &= !policy->checked;
   if (!policy->source) {
     *source = policy->classic || (policy->passthrough && policy->checked)
                   ? tier_source_malloc_chunks
@@ -65,8 +75,11 @@ static tier_core *create(tier_heap *declared, const tier_policy *policy) {
   if (registered) tier_lock_take(&tier_registry_lock);
   tier_core *core = declared ? declared->core : NULL;
   if (!core) {
-    core =
-        tier_core_create(policy, declared && policy->single_client ? declared->static_bins : NULL);
+    tier_core_options options = {.bins = declared && policy->single_client ? declared->static_bins
+                                                                           : NULL};
+    options.process_wide = tier_is_process_wide(policy);
+    if (policy->name == tier_default_name) options.keys = tier_default_keys;
+    core = tier_core_create(policy, &options);
     if (core && ((policy->checked && !tier_checker_create(core)) ||
                  (registered && !tier_registry_add(core)))) {
       if (declared) memset(declared->static_bins, 0, sizeof(tier_bins_));
@@ -88,7 +101,11 @@ static tier_core *create(tier_heap *declared, const tier_policy *policy) {
 tier_core *tier_handle_open(tier_heap *heap) {
   tier_policy policy;
   tier_source source;
-  if (!resolve(heap, &policy, &source)) {
+  /* A malloc from inside this must not make the heap before the settings have been read. */
+  if (!heap->policy->single_client) tier_lock_depth++;
+  bool valid = resolve(heap, &policy, &source);
+  if (!heap->policy->single_client) tier_lock_depth--;
+  if (!valid) {
     tier_die(
         "heap \"%s\" has a source without acquire and release, or a field from a later release",
         policy.name ? policy.name : "unnamed");
@@ -129,8 +146,7 @@ void tier_heap_destroy(tier_heap *heap) {
     tier_lock_drop(&tier_registry_lock);
   }
   /* No one can find the heap now, but the background thread may still be in it. */
-  tier_lock_take(&core->level.lock);
-  tier_lock_drop(&core->level.lock);
+  tier_lock_settle(&core->pass.lock);
   if (core->checker) tier_checker_destroy(core);
   tier_core_destroy(core);
 }
@@ -160,7 +176,7 @@ void tier_heap_flush(tier_heap *heap) {
   tier_core *core = tier_handle_core(heap);
   if (!core) return;
   tier_handle_enter(core, NULL, 0);
-  tier_exchange_reset(core, tier_threads_find_cache(core));
+  tier_caches_reset_own(core, tier_threads_find_cache(core));
   tier_handle_leave(core);
 }
 

@@ -4,6 +4,17 @@
 
 #include "lib/checked/checker.h"
 
+#pragma GCC visibility push(hidden)
+/* The two process-wide heaps are known by the addresses of their names. */
+extern const char tier_default_name[];
+extern const char tier_single_name[];
+extern tier_key_map *tier_default_keys;
+#pragma GCC visibility pop
+
+static inline bool tier_is_process_wide(const tier_policy *policy) {
+  return policy->name == tier_default_name || policy->name == tier_single_name;
+}
+
 /* NULL if it is a declared heap that has not been used. */
 static inline tier_core *tier_handle_core(tier_heap *heap) {
   /* Acquire: pairs with the store that publishes a declared heap's core. */

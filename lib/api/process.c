@@ -2,11 +2,10 @@
  * an allocation to work, so one may come before the constructor or after the destructor. */
 #include <errno.h>
 #include <string.h>
-#include <sys/single_threaded.h>
 
 #include "lib/api/background.h"
-#include "lib/api/fork.h"
 #include "lib/api/stats.h"
+#include "lib/base/generation.h"
 #include "lib/base/message.h"
 #include "lib/base/os.h"
 #include "lib/base/settings.h"
@@ -14,14 +13,28 @@
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
 
+#ifdef __GLIBC__
+#include <sys/single_threaded.h>
+static bool has_one_thread(void) { return __libc_single_threaded; }
+#else
+static bool has_one_thread(void) { return false; }
+#endif
+
 const char *tier_version(void) { return TIER_VERSION; }
+
+static bool reports_at_exit(void) {
+  return tier_settings_get(TIER_STATS_AT_EXIT) || tier_settings_get(TIER_LEAK_REPORT);
+}
 
 bool tier_configure(const char *name, const char *value) {
   tier_settings_load();
   if (!name) name = "";
   tier_setting_id id = tier_settings_set(name, strlen(name), value ? value : "");
   int error = id == TIER_SETTING_COUNT ? EINVAL : 0;
-  if (id == TIER_BACKGROUND_THREAD || id == TIER_DECAY) error = tier_background_update();
+  bool retimes =
+      (id == TIER_DECAY || id == TIER_SOFT_LIMIT) && !TIER_PEEK(tier_background_is_put_off);
+  if (id == TIER_BACKGROUND_THREAD || retimes) error = tier_background_update();
+  if (reports_at_exit()) tier_keep_stderr();
   if (error) errno = error;
   return !error;
 }
@@ -34,17 +47,25 @@ int64_t tier_setting(const char *name) {
   return -1;
 }
 
-/* Early, so that our prepare handler runs after other libraries' and their locks. pthread_atfork
- * can allocate under its own lock, so it must not be called from an allocation. */
+static void after_fork_in_child(void) {
+  tier_generation_in_child();
+  tier_threads_after_fork_in_child();
+  tier_background_after_fork_in_child();
+}
+
+/* pthread_atfork can allocate under its own lock, so it must not be called from an allocation. */
 __attribute__((constructor(101))) static void start_up(void) {
   int saved = errno;
+  tier_lock_depth++; /* a malloc from inside this must not make a heap with half of the settings */
   tier_settings_load();
-  if (pthread_atfork(tier_fork_prepare, tier_fork_parent, tier_fork_child) != 0) {
+  tier_lock_depth--;
+  if (pthread_atfork(tier_generation_before_fork, tier_generation_in_parent, after_fork_in_child) !=
+      0) {
     tier_say("cannot register fork handlers; a child of a threaded process must not allocate");
   }
-  tier_threads_start_up(); /* it takes a lock, so the fork handlers come first */
-  if (__libc_single_threaded) tier_os_prepare_fence();
-  if (tier_settings_get(TIER_BACKGROUND_THREAD)) tier_background_update();
+  if (has_one_thread()) tier_os_prepare_fence();
+  if (reports_at_exit()) tier_keep_stderr();
+  TIER_POKE(tier_background_is_put_off, tier_settings_get(TIER_BACKGROUND_THREAD));
   errno = saved;
 }
 
@@ -62,7 +83,7 @@ __attribute__((destructor(101))) static void report_at_exit(void) {
   for (size_t slot = 1; slot < tier_registry_end(); slot++) {
     tier_core *core = tier_registry_at(slot);
     /* Only its client may read a single-client heap, and that might be a running thread. */
-    if (!core || !(core->shared || __libc_single_threaded)) continue;
+    if (!core || !(core->shared || has_one_thread())) continue;
     if (stats) print_stats(core);
     if (leaks && core->checker) tier_checker_audit(core);
   }

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "lib/api/handle.h"
-#include "lib/heap/batches.h"
+#include "lib/heap/overflow.h"
 
 _Static_assert(TIER_CLASSES - 1 <= TIER_STATS_MAX_CLASSES, "tier_stats has room for each class");
 
@@ -27,54 +27,71 @@ static void gather_classic(tier_classic *pool, tier_stats *stats) {
   tier_lock_drop(&pool->lock);
 }
 
+static void gather_solos(tier_core *core, tier_stats *stats) {
+  tier_solos *solos = &core->solos;
+  tier_lock_take(&solos->lock);
+  stats->in_use += solos->used * TIER_PAGE;
+  stats->pool += (solos->spare + solos->kept_pages) * TIER_PAGE;
+  stats->unbacked += (solos->spare + solos->kept_pages - solos->kept_backed) * TIER_PAGE;
+  tier_lock_drop(&solos->lock);
+  stats->metadata += TIER_PEEK(core->chunks.bookkeeping);
+}
+
 static void gather_pages(tier_pages *pages, tier_stats *stats) {
   tier_lock_take(&pages->lock);
-  stats->in_use += pages->used_pages[0] * TIER_PAGE;
-  stats->pool = pages->free_pages * TIER_PAGE;
-  stats->unbacked = (pages->free_pages - pages->free_backed) * TIER_PAGE;
-  stats->metadata += pages->bookkeeping;
-  stats->lock_waits = pages->lock_waits;
+  stats->in_use += pages->used[0] * TIER_PAGE;
+  stats->pool += (pages->free + pages->rounding) * TIER_PAGE;
+  stats->unbacked += (pages->free - pages->free_backed) * TIER_PAGE;
+  stats->lock_waits += pages->lock_waits;
   for (size_t k = 1; k < TIER_CLASSES; k++) {
-    class_of(stats, k)->held = pages->used_pages[k] * TIER_PAGE;
-    if (k >= TIER_SMALL_CLASSES) class_of(stats, k)->in_use = class_of(stats, k)->held;
+    class_of(stats, k)->held += pages->used[k] * TIER_PAGE;
+    if (k >= TIER_SMALL_CLASSES) class_of(stats, k)->in_use += pages->used[k] * TIER_PAGE;
   }
   tier_lock_drop(&pages->lock);
 }
 
-static void gather_shard(tier_pool_shard *shard, tier_stats *stats) {
-  tier_lock_take(&shard->lock);
-  stats->unbacked += shard->purged_pages * TIER_PAGE;
+static void gather_shard(const tier_core *core, tier_shard *shard, tier_stats *stats) {
+  for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++)
+    gather_pages(&shard->pages[kind], stats);
+  tier_pool_shard *spans = &shard->spans;
+  tier_lock_take(&spans->lock);
+  stats->unbacked += spans->purged_pages * TIER_PAGE;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
-    class_of(stats, k)->in_use += shard->classes[k].lent * tier_class_size(k);
-    class_of(stats, k)->lock_waits += shard->classes[k].lock_waits;
+    class_of(stats, k)->in_use += spans->classes[k].lent * tier_class_size(k);
+    class_of(stats, k)->lock_waits += spans->classes[k].lock_waits;
   }
-  tier_lock_drop(&shard->lock);
+  tier_lock_drop(&spans->lock);
 }
 
 static void gather_kept(tier_core *core, size_t shard, tier_stats *stats) {
   for (size_t k = 1; k <= stats->class_count; k++) {
     tier_class_stats *class = class_of(stats, k);
-    size_t bytes = tier_batches_kept(core, shard, k) * class->block_size;
+    size_t bytes = tier_kept_blocks(core, shard, k) * class->block_size;
     if (core->shared) {
       class->depot += bytes;
-      class->depot_retries += TIER_PEEK(core->depots[shard]->classes[k].retries);
+      class->depot_retries += TIER_PEEK(core->shards[shard]->depot.classes[k].retries);
     } else {
       class->in_use -= bytes; /* the shelf is part of the pool */
     }
   }
 }
 
+/* A parked cache belongs to no thread, so its blocks count as the depot's. */
 static void gather_caches(tier_core *core, tier_stats *stats) {
+  enum { AT_A_TIME = 64 }; /* so that threads can start and end meanwhile */
   tier_lock_take(&core->caches_lock);
   stats->threads = core->budget.caches;
-  for (size_t k = 1; k <= stats->class_count; k++) {
-    class_of(stats, k)->refills += core->past_refills[k];
-  }
-  TIER_EACH(node, &core->caches) {
-    const tier_cache *cache = (tier_cache *)node;
+  size_t seen = 0;
+  for (const tier_cache *cache = core->caches; cache; cache = cache->next) {
+    bool parked = core->shards[cache->shard]->parked == cache;
     for (size_t k = 1; k <= stats->class_count; k++) {
-      class_of(stats, k)->cached += tier_cache_count(cache, k) * tier_class_size(k);
-      class_of(stats, k)->refills += TIER_PEEK(cache->lanes[k].refills);
+      tier_class_stats *class = class_of(stats, k);
+      *(parked ? &class->depot : &class->cached) += tier_cache_count(cache, k) * tier_class_size(k);
+      class->refills += TIER_PEEK(cache->classes[k].refills);
+    }
+    if (++seen % AT_A_TIME == 0) {
+      tier_lock_drop(&core->caches_lock);
+      tier_lock_take(&core->caches_lock);
     }
   }
   tier_lock_drop(&core->caches_lock);
@@ -114,17 +131,25 @@ static void start(const tier_policy *policy, tier_stats *stats) {
   }
 }
 
+static size_t or_zero(size_t limit) { return limit == SIZE_MAX ? 0 : limit; }
+
+static void gather_limits(const tier_level_one *level, tier_stats *stats) {
+  stats->limit = or_zero(tier_level_one_limit(level));
+  stats->soft_limit = or_zero(tier_level_one_setting(level, TIER_SOFT_LIMIT));
+}
+
 void tier_stats_gather(tier_core *core, tier_stats *stats) {
   start(&core->policy, stats);
   stats->in_use = TIER_PEEK(core->direct.in_use);
   stats->held = TIER_PEEK(core->level.held);
   stats->peak_held = tier_max(TIER_PEEK(core->level.peak_held), stats->held);
   stats->given_back = TIER_PEEK(core->level.given_back);
+  gather_limits(&core->level, stats);
   stats->metadata = TIER_PEEK(core->arena->mapped);
   if (core->policy.classic) gather_classic(&core->classic, stats);
-  if (tier_core_is_tuned(core)) gather_pages(&core->pages, stats);
+  if (tier_core_is_tuned(core)) gather_solos(core, stats);
   for (size_t shard = 0, count = tier_core_shards(core); shard < count; shard++) {
-    if (tier_core_is_tuned(core)) gather_shard(core->pool.shards[shard], stats);
+    if (tier_core_is_tuned(core)) gather_shard(core, core->shards[shard], stats);
     gather_kept(core, shard, stats);
   }
   gather_caches(core, stats);
@@ -142,6 +167,9 @@ void TIER_LAYOUT_(tier_heap_stats)(tier_heap *heap, tier_stats *out, size_t size
   } else {
     tier_policy policy = tier_handle_policy(heap);
     start(&policy, &stats);
+    tier_level_one level = {.limit = policy.limit ? policy.limit : SIZE_MAX,
+                            .process_wide = tier_is_process_wide(&policy)};
+    gather_limits(&level, &stats);
   }
   memset(out, 0, size); /* another release's struct may be longer or shorter */
   memcpy(out, &stats, tier_min(size, sizeof stats));

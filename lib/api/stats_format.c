@@ -37,10 +37,14 @@ static const figure figures[] = {
     OF_BOTH(depot_retries, "_total", "Compare-and-swaps that lost in the depot."),
     OF_BOTH(lock_waits, "_total", "Locks that were found taken."),
     OF_HEAP(threads, "", "Thread caches."),
+    OF_HEAP(limit, "_bytes", "The most bytes that may be held, or 0."),
+    OF_HEAP(soft_limit, "_bytes", "The size above which free memory goes back at once, or 0."),
 };
 
-#define EACH_FIGURE(f) \
-  for (const figure *(f) = figures; (f) != figures + sizeof figures / sizeof *(f); (f)++)
+/* They are in the struct's order, and an earlier release's struct ends before the last ones. */
+#define EACH_FIGURE(f, out) \
+  for (const figure *(f) = figures; \
+       (f) != figures + sizeof figures / sizeof *(f) && (f)->in_heap < (out)->stats_size; (f)++)
 
 static uint64_t read_at(const void *base, size_t offset) {
   uint64_t value;
@@ -66,6 +70,7 @@ typedef struct writer {
   size_t size;
   size_t length; /* of the whole text, or with `to_stderr` of what is not yet written */
   bool to_stderr;
+  size_t stats_size;
 } writer;
 
 enum { LONGEST_PIECE = 256 };
@@ -122,14 +127,14 @@ static void put_text(writer *out, const tier_stats *stats) {
   put(out, "tieralloc heap ");
   put_name(out, stats, TIER_FORMAT_TEXT);
   put(out, "\n");
-  EACH_FIGURE(f) put(out, "  %-14s%14" PRIu64 "\n", f->name, read_at(stats, f->in_heap));
+  EACH_FIGURE(f, out) put(out, "  %-14s%14" PRIu64 "\n", f->name, read_at(stats, f->in_heap));
   put(out, "  %6s", "class");
-  EACH_FIGURE(f) {
+  EACH_FIGURE(f, out) {
     if (f->in_class) put(out, " %13s", f->name);
   }
   EACH_CLASS(class, stats) {
     put(out, "\n  %6zu", class->block_size);
-    EACH_FIGURE(f) {
+    EACH_FIGURE(f, out) {
       if (f->in_class) put(out, " %13" PRIu64, read_at(class, f->in_class));
     }
   }
@@ -139,12 +144,12 @@ static void put_text(writer *out, const tier_stats *stats) {
 static void put_json(writer *out, const tier_stats *stats) {
   put(out, "{\"name\":");
   put_name(out, stats, TIER_FORMAT_JSON);
-  EACH_FIGURE(f) put(out, ",\"%s\":%" PRIu64, f->name, read_at(stats, f->in_heap));
+  EACH_FIGURE(f, out) put(out, ",\"%s\":%" PRIu64, f->name, read_at(stats, f->in_heap));
   put(out, ",\"classes\":[");
   const char *separator = "";
   EACH_CLASS(class, stats) {
     put(out, "%s{\"block_size\":%zu", separator, class->block_size);
-    EACH_FIGURE(f) {
+    EACH_FIGURE(f, out) {
       if (f->in_class) put(out, ",\"%s\":%" PRIu64, f->name, read_at(class, f->in_class));
     }
     put(out, "}");
@@ -225,7 +230,7 @@ static void put_metric(writer *out, const figure *f, const heaps *heaps, bool by
 size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_size, size_t count,
                                        tier_format format, char *buffer, size_t size) {
   heaps heaps = {(const char *)stats, stats_size, count};
-  writer out = {buffer, size, 0, false};
+  writer out = {buffer, size, 0, false, stats_size};
   if (size > 0) buffer[0] = '\0';
   switch (format) {
     case TIER_FORMAT_TEXT:
@@ -240,7 +245,7 @@ size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_siz
       put(&out, "]}\n");
       break;
     case TIER_FORMAT_PROMETHEUS:
-      EACH_FIGURE(f) {
+      EACH_FIGURE(f, &out) {
         put_metric(&out, f, &heaps, false);
         if (f->in_class) put_metric(&out, f, &heaps, true);
       }
@@ -253,7 +258,7 @@ size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_siz
 
 void tier_stats_print(const tier_stats *stats) {
   char buffer[4 * LONGEST_PIECE];
-  writer out = {buffer, sizeof buffer, 0, true};
+  writer out = {buffer, sizeof buffer, 0, true, sizeof *stats};
   put_text(&out, stats);
   tier_write_stderr(buffer, out.length);
 }

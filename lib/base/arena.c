@@ -11,12 +11,16 @@ typedef struct tier_arena_block {
 } tier_arena_block;
 
 static bool add_block(tier_arena *arena, size_t needed) {
-  size_t size = tier_max(BLOCK_SIZE, TIER_CACHE_LINE + needed);
-  tier_arena_block *block = tier_os_map_sparse(size);
+  /* Growing blocks keep the number of mappings logarithmic. */
+  size_t size = tier_max(tier_max(BLOCK_SIZE, arena->mapped / 4), TIER_CACHE_LINE + needed);
+  tier_arena_block *block = tier_os_map_sparse(size, arena->guarded);
   if (!block) return false;
   *block = (tier_arena_block){arena->blocks, size};
+  arena->end = NULL; /* a fork in between finds the arena full */
+  tier_order_for_fork();
   arena->blocks = block;
   arena->next = (char *)block + TIER_CACHE_LINE;
+  tier_order_for_fork();
   arena->end = (char *)block + size;
   TIER_POKE(arena->mapped, arena->mapped + size);
   return true;
@@ -26,7 +30,7 @@ void *tier_arena_alloc(tier_arena *arena, size_t size) {
   size = tier_round_up(size, TIER_CACHE_LINE);
   void *p = NULL;
   tier_lock_take(&arena->lock);
-  if ((uintptr_t)arena->end - (uintptr_t)arena->next >= size || add_block(arena, size)) {
+  if ((uintptr_t)arena->end >= (uintptr_t)arena->next + size || add_block(arena, size)) {
     p = arena->next;
     arena->next += size;
   }
@@ -34,18 +38,19 @@ void *tier_arena_alloc(tier_arena *arena, size_t size) {
   return p;
 }
 
-tier_arena *tier_arena_create(bool shared) {
-  tier_arena first = {.blocks = NULL};
+tier_arena *tier_arena_create(bool shared, bool guarded) {
+  tier_arena first = {.guarded = guarded};
   tier_arena *arena = tier_arena_alloc(&first, sizeof first);
   if (!arena) return NULL;
   *arena = first;
-  tier_lock_init(&arena->lock, shared);
+  tier_lock_init(&arena->lock, shared, NULL);
   return arena;
 }
 
 void tier_arena_destroy(tier_arena *arena) {
+  bool guarded = arena->guarded;
   for (tier_arena_block *block = arena->blocks, *next; block; block = next) {
     next = block->next;
-    tier_os_unmap(block, block->size);
+    tier_os_unmap_sparse(block, block->size, guarded);
   }
 }

@@ -12,10 +12,11 @@ typedef struct tier_arena {
   char *next;
   char *end;
   size_t mapped;
+  bool guarded; /* its owner's bookkeeping lies between guard pages */
 } tier_arena;
 
 /* The arena lives in its own first block. NULL if there is no memory, here and below. */
-tier_arena *tier_arena_create(bool shared);
+tier_arena *tier_arena_create(bool shared, bool guarded);
 void *tier_arena_alloc(tier_arena *arena, size_t size);
 void tier_arena_destroy(tier_arena *arena);
 

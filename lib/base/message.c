@@ -1,29 +1,51 @@
 #include "lib/base/message.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
+#include "lib/base/kernel.h"
 #include "lib/base/util.h"
 
+enum { STDERR = 2, LOWEST_COPY = 100 }; /* above the numbers that programs and shells pick */
+
+/* Set once, before `copy`. */
+static struct stat copied_file;
+static int copy;
+
+void tier_keep_stderr(void) {
+  if (TIER_PEEK(copy) || TIER_SYSCALL(SYS_fstat, STDERR, &copied_file) != 0) return;
+  long fd = TIER_SYSCALL(SYS_fcntl, STDERR, F_DUPFD_CLOEXEC, LOWEST_COPY);
+  if (fd < 0) fd = TIER_SYSCALL(SYS_fcntl, STDERR, F_DUPFD_CLOEXEC, STDERR + 1);
+  if (fd > 0) __atomic_store_n(&copy, (int)fd, __ATOMIC_RELEASE);
+}
+
+/* The program may have closed the copy too, and opened a file of its own under that number. */
+static int open_stderr(void) {
+  int fd = __atomic_load_n(&copy, __ATOMIC_ACQUIRE); /* pairs with the store above */
+  struct stat file = {0};
+  if (!fd || TIER_SYSCALL(SYS_fcntl, STDERR, F_GETFD) >= 0) return STDERR;
+  bool same = TIER_SYSCALL(SYS_fstat, fd, &file) == 0 && file.st_dev == copied_file.st_dev &&
+              file.st_ino == copied_file.st_ino;
+  return same ? fd : STDERR;
+}
+
 void tier_write_stderr(const char *text, size_t length) {
-  int saved = errno;
+  int fd = open_stderr();
   while (length > 0) {
-    /* Not write(), which is a cancellation point: the caller may hold a lock. */
-    long written = syscall(SYS_write, STDERR_FILENO, text, length);
-    if (written < 0 && errno == EINTR) continue;
+    long written = TIER_SYSCALL(SYS_write, fd, text, length);
+    if (written == -EINTR) continue;
     if (written <= 0) break;
     text += written;
     length -= (size_t)written;
   }
-  errno = saved;
 }
 
 __attribute__((format(printf, 1, 0))) static void say(const char *format, va_list arguments) {
-  char line[320] = "tieralloc: ";
+  char line[512] = "tieralloc: ";
   size_t start = sizeof "tieralloc: " - 1;
   int wanted = vsnprintf(line + start, sizeof line - start, format, arguments);
   size_t end = tier_min(start + (wanted > 0 ? (size_t)wanted : 0), sizeof line - 1);

@@ -15,4 +15,7 @@ __attribute__((cold, noreturn)) void tier_fault(const char *fault, const void *p
 /* Text as it is, with no prefix. */
 void tier_write_stderr(const char *text, size_t length);
 
+/* Keeps a copy of stderr's descriptor, for reports that come after the program has closed it. */
+void tier_keep_stderr(void);
+
 #endif

@@ -1,38 +1,61 @@
 #include "lib/base/os.h"
 
 #include <errno.h>
-#include <linux/membarrier.h>
-#include <pthread.h>
-#include <sched.h>
 #include <string.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
-/* The malloc library overrides this. There, libc's wrappers are bypassed: another preloaded library
- * may have replaced one with a function that calls malloc, while we hold a lock. */
+#include "lib/base/kernel.h"
+
+/* From <linux/membarrier.h> and <linux/random.h>, which musl does not ship. */
+enum { FENCE_THREADS = 1 << 3, REGISTER_FOR_FENCES = 1 << 4, RANDOM_WITHOUT_WAITING = 1 };
+
+/* The malloc library overrides this. Elsewhere mappings go through the C library, where sanitizers
+ * see them, and where a replacement that calls malloc cannot come back to us. */
 __attribute__((weak)) bool tier_replaces_malloc = false;
-static bool bypass_libc(void) { return tier_replaces_malloc; }
 
 static void restore_errno(const int *saved) { errno = *saved; }
 #define KEEP_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno
 
+static void *address_or_null(long result) {
+  return tier_kernel_failed(result) ? NULL : (void *)result;
+}
+
 static bool advise(void *p, size_t size, int advice) {
+  if (tier_replaces_malloc) return TIER_SYSCALL(SYS_madvise, p, size, advice) == 0;
   KEEP_ERRNO;
-  return (bypass_libc() ? syscall(SYS_madvise, p, size, advice) : madvise(p, size, advice)) == 0;
+  return madvise(p, size, advice) == 0;
 }
 
 static char *map(size_t size) {
-  KEEP_ERRNO;
   int access = PROT_READ | PROT_WRITE;
   int flags = MAP_PRIVATE | MAP_ANONYMOUS;
-  void *p = bypass_libc() ? (void *)syscall(SYS_mmap, NULL, size, access, flags, -1, 0L)
-                          : mmap(NULL, size, access, flags, -1, 0);
-  return p == MAP_FAILED ? NULL : p;
+  if (tier_replaces_malloc)
+    return address_or_null(TIER_SYSCALL(SYS_mmap, 0, size, access, flags, -1));
+  KEEP_ERRNO;
+  return address_or_null((long)mmap(NULL, size, access, flags, -1, 0));
 }
 
-size_t tier_os_page_size(void) { return (size_t)sysconf(_SC_PAGESIZE); }
+static bool unmap(void *p, size_t size) {
+  if (tier_replaces_malloc) return TIER_SYSCALL(SYS_munmap, p, size) == 0;
+  KEEP_ERRNO;
+  return munmap(p, size) == 0;
+}
+
+void *tier_os_remap(void *p, size_t old_size, size_t new_size) {
+  if (tier_replaces_malloc) {
+    return address_or_null(TIER_SYSCALL(SYS_mremap, p, old_size, new_size, MREMAP_MAYMOVE));
+  }
+  KEEP_ERRNO;
+  return address_or_null((long)mremap(p, old_size, new_size, MREMAP_MAYMOVE));
+}
+
+size_t tier_os_page_size(void) {
+  static size_t known;
+  if (!TIER_PEEK(known)) TIER_POKE(known, getauxval(AT_PAGESZ));
+  return TIER_PEEK(known);
+}
 
 void *tier_os_map(size_t size, size_t alignment) {
   size_t page = tier_os_page_size();
@@ -41,33 +64,53 @@ void *tier_os_map(size_t size, size_t alignment) {
   size = tier_round_up(size, page);
   char *raw = map(size + slack);
   if (!raw || slack == 0) return raw;
-  size_t before = tier_round_up((uintptr_t)raw, alignment) - (uintptr_t)raw;
+  /* The highest place, so that it adjoins the mapping before it, and the kernel can join the two.
+   */
+  size_t before = tier_round_down((uintptr_t)raw + slack, alignment) - (uintptr_t)raw;
   if (before > 0) tier_os_unmap(raw, before);
   if (before < slack) tier_os_unmap(raw + before + size, slack - before);
   return raw + before;
 }
 
-void *tier_os_map_sparse(size_t size) {
-  void *p = tier_os_map(size, 1);
-  if (p) tier_os_advise_huge(p, size, false);
-  return p;
-}
-
 void tier_os_unmap(void *p, size_t size) {
-  KEEP_ERRNO;
   size = tier_round_up(size, tier_os_page_size());
   /* Splitting a mapping fails at vm.max_map_count. The memory can still go back. */
-  if ((bypass_libc() ? syscall(SYS_munmap, p, size) : munmap(p, size)) != 0) tier_os_purge(p, size);
+  if (!unmap(p, size)) advise(p, size, MADV_DONTNEED);
 }
 
-void *tier_os_remap(void *p, size_t old_size, size_t new_size) {
-  KEEP_ERRNO;
-  void *moved = bypass_libc() ? (void *)syscall(SYS_mremap, p, old_size, new_size, MREMAP_MAYMOVE)
-                              : mremap(p, old_size, new_size, MREMAP_MAYMOVE);
-  return moved == MAP_FAILED ? NULL : moved;
+void *tier_os_map_sparse(size_t size, bool guarded) {
+  size_t guard = guarded ? tier_os_page_size() : 0;
+  size = tier_round_up(size, tier_os_page_size());
+  char *p = tier_os_map(size + 2 * guard, 1);
+  if (!p) return NULL;
+  tier_os_advise_huge(p, size + 2 * guard, false);
+  if (guarded) { /* at vm.max_map_count these fail, and the range does without */
+    TIER_SYSCALL(SYS_mprotect, p, guard, PROT_NONE);
+    TIER_SYSCALL(SYS_mprotect, p + guard + size, guard, PROT_NONE);
+  }
+  return p + guard;
 }
 
-bool tier_os_purge(void *p, size_t size) { return advise(p, size, MADV_DONTNEED); }
+void tier_os_unmap_sparse(void *p, size_t size, bool guarded) {
+  size_t guard = guarded ? tier_os_page_size() : 0;
+  tier_os_unmap((char *)p - guard, size + 2 * guard);
+}
+
+/* Some emulators report success and do nothing, so the first purge looks at the result. */
+bool tier_os_purge(void *p, size_t size) {
+  static enum { UNTRIED, HONEST, IGNORED } kernel;
+  if (TIER_PEEK(kernel) != UNTRIED) {
+    return TIER_PEEK(kernel) == HONEST && advise(p, size, MADV_DONTNEED);
+  }
+  volatile char *witness = p;
+  char before = *witness;
+  *witness = 1;
+  bool accepted = advise(p, size, MADV_DONTNEED);
+  bool zeroed = *witness == 0;
+  if (!zeroed) *witness = before;
+  if (accepted) TIER_POKE(kernel, zeroed ? HONEST : IGNORED);
+  return accepted && zeroed;
+}
 
 void tier_os_clear(void *p, size_t size) {
   size_t page = tier_os_page_size();
@@ -82,41 +125,72 @@ void tier_os_advise_huge(void *p, size_t size, bool huge) {
   advise(p, size, huge ? MADV_HUGEPAGE : MADV_NOHUGEPAGE); /* only advice, so it may fail */
 }
 
+void tier_os_reset_advice(void *p, size_t size) {
+  size_t before = (uintptr_t)p % tier_os_page_size();
+  advise((char *)p - before, before + size, MADV_DOFORK);
+  advise((char *)p - before, before + size, MADV_DODUMP);
+}
+
+size_t tier_os_resident(const void *p, size_t size, size_t *looked_at) {
+  unsigned char states[TIER_OS_RESIDENT_MAX / 4096];
+  size_t page = tier_os_page_size();
+  uintptr_t start = tier_round_up((uintptr_t)p, page);
+  *looked_at = tier_max(start, tier_round_down((uintptr_t)p + size, page)) - start;
+  if (TIER_SYSCALL(SYS_mincore, start, *looked_at, states) != 0) return 0;
+  size_t resident = 0;
+  /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): the kernel filled it in */
+  for (size_t i = 0; i < *looked_at / page; i++) resident += states[i] & 1;
+  return resident * page;
+}
+
 size_t tier_os_cpus(void) {
-  KEEP_ERRNO;
-  cpu_set_t allowed;
-  /* It fails on a machine with more CPUs than the set can hold. */
-  return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (size_t)CPU_COUNT(&allowed)
-                                                             : CPU_SETSIZE;
+  enum { WORDS = 16 };
+  static uint64_t seen[WORDS]; /* relaxed: a lost update is made good by the next caller */
+  const pid_t threads[] = {0, tier_os_process_id()};
+  size_t count = 0;
+  for (size_t i = 0; i < 2; i++) {
+    uint64_t allowed[WORDS] = {0};
+    long result = TIER_SYSCALL(SYS_sched_getaffinity, threads[i], sizeof allowed, allowed);
+    if (result < 0 && i == 0) return 8 * sizeof allowed; /* the machine has more than these */
+    count = 0;
+    for (size_t word = 0; word < WORDS; word++) {
+      TIER_POKE(seen[word], allowed[word] |= TIER_PEEK(seen[word]));
+      count += (size_t)__builtin_popcountll(allowed[word]);
+    }
+  }
+  return count;
 }
 
-size_t tier_os_address_limit(void) {
-  KEEP_ERRNO;
-  struct rlimit limit;
-  return getrlimit(RLIMIT_AS, &limit) == 0 ? limit.rlim_cur : SIZE_MAX;
+static size_t limit_on(int resource) {
+  struct rlimit limit = {SIZE_MAX, SIZE_MAX};
+  TIER_SYSCALL(SYS_prlimit64, 0, resource, NULL, &limit);
+  return limit.rlim_cur;
 }
 
-static bool membarrier(int command) {
-  KEEP_ERRNO;
-  return syscall(SYS_membarrier, command, 0, 0) == 0;
-}
+size_t tier_os_address_limit(void) { return tier_min(limit_on(RLIMIT_AS), limit_on(RLIMIT_DATA)); }
 
-void tier_os_prepare_fence(void) { membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED); }
+void tier_os_prepare_fence(void) { TIER_SYSCALL(SYS_membarrier, REGISTER_FOR_FENCES); }
 
 bool tier_os_fence_threads(void) {
-  if (membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)) return true;
+  if (TIER_SYSCALL(SYS_membarrier, FENCE_THREADS) == 0) return true;
   tier_os_prepare_fence();
-  return membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
+  return TIER_SYSCALL(SYS_membarrier, FENCE_THREADS) == 0;
 }
 
-/* The kernel's name for a thread's CPU clock is its id, inverted, above three bits of flags. glibc
- * works that out from the id that it has stored, with no system call. */
-pid_t tier_os_thread_id(void) {
-  clockid_t clock;
-  return pthread_getcpuclockid(pthread_self(), &clock) == 0 ? ~clock >> 3 : -1;
-}
+pid_t tier_os_process_id(void) { return (pid_t)TIER_SYSCALL(SYS_getpid); }
+pid_t tier_os_thread_id(void) { return (pid_t)TIER_SYSCALL(SYS_gettid); }
 
 bool tier_os_thread_is_gone(pid_t process, pid_t id) {
-  KEEP_ERRNO;
-  return syscall(SYS_tgkill, process, id, 0) != 0 && errno == ESRCH;
+  return TIER_SYSCALL(SYS_tgkill, process, id, 0) == -ESRCH;
+}
+
+void tier_os_random(void *p, size_t size) {
+  if (TIER_SYSCALL(SYS_getrandom, p, size, RANDOM_WITHOUT_WAITING) == (long)size) return;
+  const unsigned char *given = (const unsigned char *)getauxval(AT_RANDOM);
+  /* Those 16 bytes are the stack's canary too, so they are hashed down and never shown. */
+  uint64_t state = (uintptr_t)p;
+  for (size_t i = 0; i < 16 + size; i++) {
+    state = (state ^ (state >> 29) ^ (given && i < 16 ? given[i] : i)) * 0x9E3779B97F4A7C15;
+    if (i >= 16) ((unsigned char *)p)[i - 16] = (unsigned char)(state >> 56);
+  }
 }

@@ -1,9 +1,8 @@
-/* The system calls. Any thread; each keeps errno. */
+/* What the library asks of the operating system. Any thread; each keeps errno. */
 #ifndef TIERALLOC_LIB_BASE_OS_H
 #define TIERALLOC_LIB_BASE_OS_H
 
 #include <sys/types.h>
-#include <time.h>
 
 #include "lib/base/util.h"
 
@@ -16,8 +15,10 @@ void *tier_os_map(size_t size, size_t alignment);
 void tier_os_unmap(void *p, size_t size);
 void *tier_os_remap(void *p, size_t old_size, size_t new_size);
 
-/* The same for sparse bookkeeping, which must never be given a huge page. */
-void *tier_os_map_sparse(size_t size);
+/* The same for sparse bookkeeping, which must never be given a huge page. A `guarded` range has a
+ * page on each side that faults, and must be unmapped as one. */
+void *tier_os_map_sparse(size_t size, bool guarded);
+void tier_os_unmap_sparse(void *p, size_t size, bool guarded);
 
 /* Gives whole pages back; they read as zero afterwards. Fails on locked pages. */
 bool tier_os_purge(void *p, size_t size);
@@ -27,10 +28,18 @@ void tier_os_clear(void *p, size_t size);
 
 void tier_os_advise_huge(void *p, size_t size, bool huge);
 
-/* The CPUs that this process may use. */
+/* Undoes a program's MADV_DONTFORK and MADV_DONTDUMP on the pages that a range touches. */
+void tier_os_reset_advice(void *p, size_t size);
+
+/* The bytes in memory of the whole pages in a range of at most TIER_OS_RESIDENT_MAX bytes; 0 if the
+ * kernel will not say. `*looked_at` is set to the bytes in all those pages. */
+#define TIER_OS_RESIDENT_MAX TIER_MIB
+size_t tier_os_resident(const void *p, size_t size, size_t *looked_at);
+
+/* The CPUs that the main thread, or any thread that has called this, may run on. */
 size_t tier_os_cpus(void);
 
-/* RLIMIT_AS, or SIZE_MAX. */
+/* The lower of the limits on address space and on data, or SIZE_MAX. */
 size_t tier_os_address_limit(void);
 
 /* Makes every thread of the process run a full memory barrier. False if the kernel cannot. */
@@ -39,18 +48,16 @@ bool tier_os_fence_threads(void);
 /* Optional. Without it the first fence in a threaded process takes some milliseconds. */
 void tier_os_prepare_fence(void);
 
-/* The id of the thread whose thread-locals the caller uses, which in a vfork child is not its own;
- * or -1. */
+/* From the kernel, since the C library's records are stale after a raw clone. Negative if unknown.
+ */
+pid_t tier_os_process_id(void);
 pid_t tier_os_thread_id(void);
 
 /* True only if thread `id` of process `process` has certainly ended. */
 bool tier_os_thread_is_gone(pid_t process, pid_t id);
 
-/* A coarse monotonic clock, read without a system call. */
-static inline int64_t tier_os_milliseconds(void) {
-  struct timespec now = {0, 0};
-  clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-  return now.tv_sec * 1000 + now.tv_nsec / 1000000;
-}
+/* Fills `size` bytes, at most 256, from getrandom; or from the bytes that the kernel gave the
+ * process at its start, if that call is refused. */
+void tier_os_random(void *p, size_t size);
 
 #endif

@@ -1,7 +1,5 @@
 #include "lib/base/size_class.h"
 
-#include "lib/base/message.h"
-
 /* The classes of sizes 0 to 128. Size 0 counts as a multiple of 16. */
 #define FOUR(k) TIER_KEY_(k), TIER_KEY_((k) + 1), TIER_KEY_((k) + 2), TIER_KEY_((k) + 3)
 #define LINEAR TIER_KEY_(2), FOUR(1), FOUR(5), FOUR(9), FOUR(13)
@@ -19,16 +17,3 @@ const uint8_t TIER_LAYOUT_(tier_key_table)[TIER_SMALL_MAX_ / 8 + 1] = {
 _Static_assert(TIER_CLASS_OF_(TIER_LINEAR_MAX_) == TIER_CLASSIC_CLASSES - 1, "classic classes");
 _Static_assert(TIER_CLASS_OF_(TIER_SMALL_MAX_) == TIER_SMALL_CLASSES - 1, "small classes");
 _Static_assert(TIER_CLASS_OF_((size_t)TIER_MEDIUM_MAX) == TIER_CLASSES - 1, "medium classes");
-
-tier_batch tier_batch_split(tier_batch *batch, size_t keep) {
-  if (batch->count <= keep) return (tier_batch){NULL, 0};
-  void *last = batch->head;
-  for (size_t i = 1; last && i < keep; i++) last = tier_block_next(last);
-  if (!last || !tier_block_next(last)) {
-    tier_die("double free or write after free: the free list at %p is broken", batch->head);
-  }
-  tier_batch rest = {tier_block_next(last), batch->count - keep};
-  tier_block_link(last, NULL);
-  batch->count = keep;
-  return rest;
-}

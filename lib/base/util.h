@@ -15,6 +15,11 @@
 #define TIER_PEEK(x) __atomic_load_n(&(x), __ATOMIC_RELAXED)
 #define TIER_POKE(x, value) __atomic_store_n(&(x), value, __ATOMIC_RELAXED)
 
+/* Adds to a count that several threads change if it is `shared`, and returns the sum. */
+static inline size_t tier_add(size_t *count, size_t change, bool shared) {
+  return shared ? __atomic_add_fetch(count, change, __ATOMIC_RELAXED) : (*count += change);
+}
+
 #define TIER_CONTAINER(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
 static inline size_t tier_min(size_t a, size_t b) { return a < b ? a : b; }

@@ -3,7 +3,7 @@
 #include "lib/base/settings.h"
 
 static size_t cap(const tier_budget *budget, tier_setting_id id) {
-  return tier_min((size_t)tier_settings_get(id), budget->ceiling);
+  return tier_min((size_t)tier_settings_get(id), TIER_PEEK(budget->ceiling));
 }
 
 size_t tier_budget_share(const tier_budget *budget) {

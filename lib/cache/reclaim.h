@@ -1,22 +1,34 @@
-/* Emptying the cache of another thread, which uses it with no atomic and no fence.
+/* Emptying the caches of other threads, which use them with no atomic and no fence.
  *
- * Close the gates, call tier_reclaim_fence once, then tier_reclaim on each cache. All the while,
- * hold the lock that owners take before they reopen, and keep the heap's chunks from being
- * released. */
+ * A round goes over the caches four times, with one tier_reclaim_fence between each pass and the
+ * next, however many caches there are. The first pass closes gates, and the others call
+ * tier_reclaim_visit. Each call needs the lock that owners take to reopen, which also keeps chunks
+ * from being released. It may be dropped between calls, for as long as the caller likes. */
 #ifndef TIERALLOC_LIB_CACHE_RECLAIM_H
 #define TIERALLOC_LIB_CACHE_RECLAIM_H
 
+#include "lib/base/work.h"
 #include "lib/cache/cache.h"
+
+enum { TIER_RECLAIM_PASSES = 4 };
 
 /* From now on the owner's calls take the slow path, where it empties the cache itself. */
 static inline void tier_reclaim_close(tier_cache *cache) {
   TIER_POKE(cache->bins->gate, UINTPTR_MAX); /* relaxed: the fence orders it */
+  cache->passes = 1;
 }
 
 /* False if threads cannot be fenced here; closing the gates is then all that can be done. */
 bool tier_reclaim_fence(void);
 
-/* Takes every list that the owner is not in the middle of using. */
-void tier_reclaim(tier_cache *cache, tier_batch_sink *sink, void *context);
+typedef enum tier_visit {
+  TIER_VISIT_DONE,       /* go on to the next cache */
+  TIER_VISIT_UNFINISHED, /* `work` ran out; visit this one again, in the same pass */
+  TIER_VISIT_DISTURBED   /* its owner has just finished a call, so this round leaves it */
+} tier_visit;
+
+/* Pass 1, 2 or 3 on any cache. The last takes every list that the owner is not in the middle of. */
+tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_batch_sink *sink, void *context,
+                              tier_work *work);
 
 #endif

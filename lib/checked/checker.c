@@ -28,6 +28,7 @@ typedef struct queue {
 typedef struct ledger {
   _Alignas(TIER_CACHE_LINE) tier_lock lock;
   tier_address_map records; /* by the user's pointer; live blocks and held ones */
+  tier_record *all;
   tier_record *unused;
   size_t held_bytes;
   queue freed[TIER_SMALL_CLASSES]; /* by the class of the extent; 0 for those never reused */
@@ -40,13 +41,29 @@ typedef struct tier_checker {
   ledger ledgers[];
 } tier_checker;
 
+/* A record is live only while it is whole, so the live ones say all that matters. The freed blocks
+ * that were held are lost. */
+static void rebuild(tier_lock *lock) {
+  ledger *torn = TIER_CONTAINER(lock, ledger, lock);
+  torn->records = (tier_address_map){NULL, 0, 0};
+  torn->unused = NULL;
+  torn->held_bytes = 0;
+  memset(torn->freed, 0, sizeof torn->freed);
+  for (tier_record *record = torn->all; record; record = record->next_of_all) {
+    if (record->live && tier_address_map_reserve(&torn->records)) {
+      tier_address_map_add(&torn->records, tier_record_block(record), (uintptr_t)record);
+    }
+  }
+}
+
 bool tier_checker_create(tier_core *core) {
-  size_t count = tier_min(core->shard_limit, LEDGERS);
+  size_t count = core->shared && tier_core_is_tuned(core) ? LEDGERS : 1;
   tier_checker *checker = tier_arena_alloc(core->arena, sizeof *checker + count * sizeof(ledger));
   if (!checker) return false;
   checker->watched = tier_under_memory_checker();
   checker->ledger_count = count;
-  for (size_t i = 0; i < count; i++) tier_lock_init(&checker->ledgers[i].lock, core->shared);
+  for (size_t i = 0; i < count; i++)
+    tier_lock_init(&checker->ledgers[i].lock, core->shared, rebuild);
   core->checker = checker;
   return true;
 }
@@ -96,11 +113,19 @@ static void *reuse(tier_core *core, ledger *ledger, const tier_record *wanted, b
 
 static bool enter_record(tier_core *core, ledger *ledger, const tier_record *made, bool zeroed) {
   tier_lock_take(&ledger->lock);
-  if (!ledger->unused) ledger->unused = tier_arena_alloc(core->arena, sizeof *made);
+  if (!ledger->unused && (ledger->unused = tier_arena_alloc(core->arena, sizeof *made))) {
+    ledger->unused->next_of_all = ledger->all;
+    tier_order_for_fork();
+    ledger->all = ledger->unused;
+  }
   tier_record *record = tier_address_map_reserve(&ledger->records) ? ledger->unused : NULL;
   if (record) {
     ledger->unused = record->next;
-    *record = *made;
+    record->base = made->base;
+    record->front = made->front;
+    record->size = made->size;
+    record->extent = made->extent;
+    record->alignment = made->alignment;
     tier_address_map_add(&ledger->records, tier_record_block(record), (uintptr_t)record);
     tier_record_guard(record, core->checker->watched);
     tier_record_open(record, zeroed, core->checker->watched);
@@ -191,7 +216,8 @@ static void evict_and_unlock(tier_core *core, ledger *ledger, size_t keep, const
     tier_record gone = *record;
     tier_address_map_remove(&ledger->records,
                             tier_address_map_find(&ledger->records, tier_record_block(record)));
-    *record = (tier_record){.next = ledger->unused};
+    record->base = NULL; /* or a leak checker would take it for a reference */
+    record->next = ledger->unused;
     ledger->unused = record;
     tier_lock_drop(&ledger->lock);
     tier_record_verify(&gone, core->checker->watched, core->name);
@@ -289,6 +315,13 @@ void tier_checker_leave(tier_core *core) {
   if (!core->shared) TIER_POKE(core->checker->occupied, false);
 }
 
-void tier_checker_each_lock(tier_core *core, void (*visit)(tier_lock *)) {
-  for (size_t i = 0; i < core->checker->ledger_count; i++) visit(&core->checker->ledgers[i].lock);
+void tier_checker_list_live(tier_core *core, tier_census *census) {
+  for (size_t i = 0; i < core->checker->ledger_count; i++) {
+    ledger *ledger = &core->checker->ledgers[i];
+    tier_lock_take(&ledger->lock);
+    for (const tier_record *record = ledger->all; record; record = record->next_of_all) {
+      if (record->live) tier_census_add(census, tier_record_block(record), record->size, 1);
+    }
+    tier_lock_drop(&ledger->lock);
+  }
 }

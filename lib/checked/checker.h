@@ -7,6 +7,7 @@
 #define TIERALLOC_LIB_CHECKED_CHECKER_H
 
 #include "lib/heap/blocks.h"
+#include "lib/heap/census.h"
 
 /* Sets `core->checker`. False if there is no memory. */
 bool tier_checker_create(tier_core *core);
@@ -37,7 +38,6 @@ void tier_checker_audit(tier_core *core);
 void tier_checker_enter(tier_core *core, const void *p, size_t size);
 void tier_checker_leave(tier_core *core);
 
-/* For fork. */
-void tier_checker_each_lock(tier_core *core, void (*visit)(tier_lock *));
+void tier_checker_list_live(tier_core *core, tier_census *census);
 
 #endif

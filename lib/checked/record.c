@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "lib/base/lock.h"
 #include "lib/base/message.h"
 #include "lib/base/sanitizers.h"
 
@@ -23,12 +24,14 @@ void tier_record_guard(const tier_record *record, bool watched) {
 }
 
 void tier_record_open(tier_record *record, bool zeroed, bool watched) {
+  tier_order_for_fork();
   record->live = true;
   if (watched) tier_checker_allocated(tier_record_block(record), record->size, zeroed);
 }
 
 void tier_record_close(tier_record *record, bool watched) {
   record->live = false;
+  tier_order_for_fork();
   memset(tier_record_block(record), GUARD, record->size);
   if (!watched) return;
   tier_checker_freed(tier_record_block(record));

@@ -12,6 +12,7 @@
 /* It points at `base`, not into the block, so that memcheck still calls a lost block lost. */
 typedef struct tier_record {
   struct tier_record *next; /* in a queue of freed blocks, or of unused records */
+  struct tier_record *next_of_all;
   char *base;
   size_t front;
   size_t size;

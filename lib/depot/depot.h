@@ -4,7 +4,7 @@
 #define TIERALLOC_LIB_DEPOT_DEPOT_H
 
 #include "lib/base/arena.h"
-#include "lib/base/size_class.h"
+#include "lib/base/batch.h"
 #include "lib/depot/stack.h"
 
 /* The counts are never less than the truth, and equal it at rest. */

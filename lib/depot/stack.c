@@ -11,7 +11,15 @@
 #define CK_MD_RMO
 #endif
 
+/* With this, ConcurrencyKit 0.7's two-word compare-and-swap on aarch64 reports the opposite of what
+ * it did, and a pop would hand one batch to two threads. */
+#undef CK_MD_LSE_ENABLE
+
 #include <ck_stack.h>
+
+#ifdef CK_PR_AARCH64_LSE_H
+#error "ConcurrencyKit's LSE operations must not be compiled"
+#endif
 
 #include "lib/base/sanitizers.h"
 

@@ -3,14 +3,7 @@
 #ifndef TIERALLOC_LIB_HEAP_BLOCKS_H
 #define TIERALLOC_LIB_HEAP_BLOCKS_H
 
-#include "lib/heap/core.h"
-
-typedef struct tier_request {
-  size_t size;      /* at most TIER_MAX_SIZE */
-  size_t alignment; /* a power of two, or 0 for what the size implies */
-  bool zeroed;
-  bool growing; /* it replaces a smaller block, and may well grow again */
-} tier_request;
+#include "lib/heap/large.h"
 
 /* Small enough that adding an alignment or rounding up cannot overflow. */
 #define TIER_MAX_SIZE ((size_t)PTRDIFF_MAX - TIER_MIB)
@@ -28,8 +21,17 @@ size_t tier_blocks_real_size(const tier_policy *policy, size_t size);
 /* For a tuned heap: the run that holds the live block `p`. Aborts if there is none. */
 tier_run *tier_blocks_run_of(tier_core *core, const void *p, size_t size);
 
-/* For a caller that has looked the block up: a small block, and one with a run to itself. */
+/* The usable bytes of each block of a used run. */
+static inline size_t tier_blocks_size_in(const tier_run *run) {
+  return tier_run_is_span(run) ? tier_class_size(run->size_class)
+                               : (size_t)run->block.usable * TIER_PAGE;
+}
+
+/* For a caller that has looked the block up: one of a known class, or of a known run. */
 void tier_blocks_free_class(tier_core *core, size_t k, void *p);
-void tier_blocks_free_run(tier_core *core, tier_run *run);
+void tier_blocks_free_in(tier_core *core, tier_run *run, void *p);
+
+/* Moves the live block `p` of `run` out of a sparse span, or returns `p`. */
+void *tier_blocks_compact(tier_core *core, tier_run *run, void *p);
 
 #endif

@@ -3,58 +3,85 @@
 #define TIERALLOC_LIB_HEAP_CORE_H
 
 #include "lib/base/sanitizers.h"
-#include "lib/cache/cache.h"
-#include "lib/depot/depot.h"
+#include "lib/heap/shard.h"
 #include "lib/level_one/direct.h"
+#include "lib/pages/density.h"
+#include "lib/pages/solo.h"
 #include "lib/pool/classic.h"
-#include "lib/pool/pool.h"
-#include "lib/pool/shelf.h"
+
+/* How far a pass over the heap has come; see pass.h. `lock` guards it. */
+typedef struct tier_pass {
+  tier_lock lock;
+  bool everything; /* it is a trim, not a decay */
+  uint8_t stage;   /* others peek at it */
+  bool begun;      /* `left` has been set for the present place */
+  bool any_closed;
+  bool disturbed;
+  size_t shard;
+  size_t index; /* a class, a page heap, or a pass of reclaiming */
+  size_t left;
+  tier_cache *cache;
+} tier_pass;
 
 /* It lives in its own arena, and only the parts that its policy uses are ever touched. */
 typedef struct tier_core {
-  /* Read on every slow path; constant but for the last three. */
-  tier_policy policy; /* with a source and a name; `checked` if anything asked for that */
+  /* Read on every slow path, and seldom written. */
+  tier_policy policy; /* with a source and a name, and with the settings applied */
   bool shared;        /* thread-safe */
-  size_t slot;        /* in the registry, or 0 */
-  tier_cache *own;    /* a tuned single-client heap's cache */
+  bool decays;
+  size_t slot;     /* in the registry, or 0 */
+  tier_cache *own; /* a tuned single-client heap's cache */
   struct tier_checker *checker;
+  const tier_seal *seal; /* a hardened heap's, or NULL */
   tier_arena *arena;
-  size_t shard_limit;
   size_t shard_count; /* grows under `caches_lock`; read it with tier_core_shards */
   uint32_t epoch;     /* decays so far */
-  int64_t last_decay; /* in milliseconds */
+  int64_t last_decay; /* when the last one began, in milliseconds */
+  int64_t deadline;   /* when it should be over */
   tier_heap handle;   /* a run-time heap's */
   char name[TIER_NAME_SIZE];
 
+  _Alignas(TIER_CACHE_LINE) tier_pass pass;
+  int64_t last_step;
+
   _Alignas(TIER_CACHE_LINE) tier_level_one level;
   tier_direct direct;
-  size_t stranded; /* a hint: the least that was free inside spans since the last scavenge */
 
-  /* `caches` changes only with the registry's lock held as well, so either is enough to read it. */
+  /* Caches are never taken off `caches`, so a pass can keep its place there. */
   _Alignas(TIER_CACHE_LINE) tier_lock caches_lock;
-  tier_list caches;
-  tier_list unused_caches;
+  tier_cache *caches;
+  tier_cache *unused_caches;
   tier_budget budget;
-  uint64_t past_refills[TIER_CLASSES]; /* of caches that are gone */
-  uint32_t shard_users[TIER_MAX_SHARDS];
 
-  union {
-    tier_depot *depots[TIER_MAX_SHARDS]; /* thread-safe */
-    tier_shelf shelf;                    /* single-client */
-  };
+  tier_shard *shards[TIER_MAX_SHARDS];
   union {
     tier_classic classic;
     struct {
+      _Alignas(TIER_CACHE_LINE) tier_density density;
+      _Alignas(TIER_CACHE_LINE) tier_solos solos;
       tier_pool pool;
-      _Alignas(TIER_CACHE_LINE) tier_pages pages;
+      tier_chunk_pool chunks;
     };
   };
 } tier_core;
 
-/* `policy` is valid and has a source. `bins` are a declared single-client heap's, or NULL. Takes no
- * lock. NULL if there is no memory. */
-tier_core *tier_core_create(const tier_policy *policy, tier_bins_ *bins);
+typedef struct tier_core_options {
+  tier_bins_ *bins;   /* a declared single-client heap's, or NULL */
+  tier_key_map *keys; /* for the heap behind malloc, or NULL */
+  bool process_wide;
+} tier_core_options;
+
+/* `policy` is valid and has a source. Takes no lock but its own. NULL if there is no memory. */
+tier_core *tier_core_create(const tier_policy *policy, const tier_core_options *options);
 void tier_core_destroy(tier_core *core);
+
+/* With `caches_lock`. False if there is no memory. */
+bool tier_core_add_shard(tier_core *core);
+
+/* Under a limit, most of it must stay free to move between threads. */
+static inline void tier_core_fit_caches_to_limit(tier_core *core) {
+  TIER_POKE(core->budget.ceiling, tier_level_one_limit(&core->level) / 4);
+}
 
 static inline bool tier_core_is_tuned(const tier_core *core) {
   return !core->policy.classic && !core->policy.passthrough;
@@ -66,11 +93,19 @@ static inline size_t tier_core_shards(const tier_core *core) {
   return count;
 }
 
-/* An empty cache, or NULL. `freed` is the block that the thread's first call frees, or NULL. Needs
- * the registry's lock if the heap is thread-safe, as does the next. */
-tier_cache *tier_core_add_cache(tier_core *core, const void *freed);
+/* The page heap that a shard takes runs of class `k` from. */
+static inline tier_pages *tier_core_pages(const tier_core *core, size_t shard, size_t k) {
+  return &core->shards[shard]->pages[core->chunks.roomy && !tier_class_has_spans(k)];
+}
 
-/* The caller holds `caches_lock`, and has emptied the cache. */
-void tier_core_remove_cache(tier_core *core, tier_cache *cache);
+static inline size_t tier_core_page_heaps(const tier_core *core) {
+  return core->chunks.roomy ? TIER_PAGE_HEAPS : 1;
+}
+
+static inline bool tier_core_is_over_soft_limit(const tier_core *core) {
+  size_t limit = tier_level_one_setting(&core->level, TIER_SOFT_LIMIT);
+  return limit != SIZE_MAX && tier_core_is_tuned(core) &&
+         TIER_PEEK(core->chunks.resident) > limit / TIER_PAGE;
+}
 
 #endif

@@ -1,86 +1,83 @@
 #include "lib/heap/exchange.h"
 
-#include "lib/heap/batches.h"
+#include "lib/heap/caches.h"
+#include "lib/heap/overflow.h"
+#include "lib/heap/supply.h"
+#include "lib/heap/upkeep.h"
 
-/* Another thread closed the gate, and may be emptying the cache now. It holds this lock. */
-static void reopen(tier_core *core, tier_cache *cache) {
-  tier_lock_take(&core->caches_lock);
-  tier_cache_reopen(cache);
-  tier_lock_drop(&core->caches_lock);
-  tier_cache_reset(cache, tier_batches_dissolve, core);
-}
+/* A refill, from the top layer to the bottom one. */
+static tier_batch fetch(tier_core *core, tier_cache *cache, size_t k, size_t want,
+                        tier_effort effort) {
+  size_t shard = cache ? cache->shard : 0;
+  /* 1. A whole batch from the depot, which may have more blocks than were wanted. */
+  tier_batch batch = tier_kept_take(core, shard, k);
+  if (batch.head || k >= TIER_SMALL_CLASSES) return batch;
+  if (core->policy.classic) return tier_classic_take(&core->classic, k, want, effort);
 
-/* Each decay empties every cache. Blocks that only circulate in one would keep their spans, however
- * sparse, from ever becoming empty. */
-static void age(tier_core *core, tier_cache *cache) {
-  TIER_POKE(cache->epoch, TIER_PEEK(core->epoch));
-  tier_cache_flush(cache, tier_batches_dissolve, core);
-}
+  /* 2. The free blocks of the shard's spans. */
+  size_t fresh = 0;
+  tier_supply_note_activity(core, shard);
+  batch = tier_pool_take(&core->pool, shard, k, want, &fresh);
 
-static inline void enter(tier_core *core, tier_cache *cache) {
-  if (core->shared && TIER_UNLIKELY_(!tier_cache_enter(cache))) reopen(core, cache);
-  if (TIER_UNLIKELY_(cache->epoch != TIER_PEEK(core->epoch))) age(core, cache);
-}
-
-static inline void leave(const tier_core *core, tier_cache *cache) {
-  if (core->shared) tier_cache_leave(cache);
+  /* 3. A new span on pages that are in memory already; 4. another shard's blocks; 5. new pages. */
+  tier_page_request request = {0};
+  tier_run *run = NULL;
+  if (!batch.head) {
+    request = tier_pool_span_request(&core->pool, shard, k, effort != TIER_USUAL);
+    run = tier_supply_reuse(core, cache, &request);
+    if (!run) batch = tier_supply_borrow_blocks(core, shard, k, want, effort, &fresh);
+    if (!run && !batch.head) run = tier_supply_fresh(core, shard, &request, effort);
+  }
+  if (run || fresh) tier_supply_make_room(core, shard, fresh + request.fresh);
+  return run ? tier_pool_add_span(&core->pool, shard, run, want) : batch;
 }
 
 /* The share falls when more threads come, or the settings change. */
 static void keep_to_share(tier_core *core, tier_cache *cache) {
-  if (cache->granted > tier_budget_share(cache->budget)) {
-    tier_cache_reset(cache, tier_batches_keep, core);
-  }
-}
-
-static void *refill(tier_core *core, tier_cache *cache, size_t k, tier_effort effort) {
-  size_t want = 1;
-  if (cache) {
-    keep_to_share(core, cache);
-    tier_cache_grow(cache, k, 0);
-    want = tier_max(cache->lanes[k].batch, 1);
-  }
-  tier_batch batch = tier_batches_fetch(core, cache ? cache->shard : 0, k, want, effort);
-  if (!batch.head) return NULL;
-  tier_batch rest = {tier_block_next(batch.head), batch.count - 1};
-  if (cache) rest = tier_cache_load(cache, k, rest);
-  if (rest.head) tier_batches_keep(core, k, rest);
-  return batch.head;
+  if (cache->granted > tier_budget_share(cache->budget))
+    tier_cache_reset(cache, tier_overflow_keep, core);
 }
 
 void *tier_exchange_alloc(tier_core *core, tier_cache *cache, size_t k, tier_effort effort) {
-  if (!cache) return refill(core, NULL, k, effort);
-  enter(core, cache);
-  void *block = tier_cache_take(cache, k);
-  if (!block) block = refill(core, cache, k, effort);
-  leave(core, cache);
-  return block;
+  bool caching = tier_upkeep_poll(core, cache) && cache;
+  size_t want = 1;
+  if (caching) {
+    tier_caches_enter(core, cache);
+    void *block = tier_cache_take(cache, k);
+    if (!block) {
+      keep_to_share(core, cache);
+      tier_cache_grow(cache, k, 0);
+      want = tier_max(cache->classes[k].batch, 1);
+    }
+    tier_caches_leave(core, cache); /* a source may take long, and trim need not wait for it */
+    if (block) return block;
+  }
+  tier_batch batch = fetch(core, cache, k, want, effort);
+  if (!batch.head && k < TIER_SMALL_CLASSES) return NULL;
+  tier_batch rest = TIER_NO_BATCH;
+  if (batch.head) rest = (tier_batch){tier_block_next(batch.head, core->seal), batch.count - 1};
+  if (caching) {
+    tier_caches_enter(core, cache);
+    rest = tier_cache_load(cache, k, rest);
+    tier_caches_leave(core, cache);
+  }
+  if (rest.head) tier_overflow_keep(core, k, rest);
+  return core->seal && batch.head ? tier_wipe_seal_(batch.head) : batch.head;
 }
 
 void tier_exchange_free(tier_core *core, tier_cache *cache, size_t k, void *block) {
-  if (!cache) {
-    tier_block_link(block, NULL);
-    tier_batches_dissolve(core, k, (tier_batch){block, 1});
+  if (!tier_upkeep_poll(core, cache) || !cache) {
+    tier_block_link(block, NULL, core->seal);
+    tier_overflow_dissolve(core, k, (tier_batch){block, 1});
     return;
   }
-  enter(core, cache);
+  tier_caches_enter(core, cache);
   tier_batch leaving = tier_cache_put(cache, k, block);
-  if (leaving.head) {
-    tier_batches_pass_on(core, cache, k, leaving);
-    keep_to_share(core, cache);
+  if (leaving.head) keep_to_share(core, cache);
+  tier_caches_leave(core, cache);
+  tier_pages *pages = leaving.head ? tier_overflow(core, cache->shard, k, leaving) : NULL;
+  /* Small blocks' pages wait for decay: programs that drop a structure mostly build another. */
+  if (pages && (k >= TIER_SMALL_CLASSES || tier_core_is_over_soft_limit(core))) {
+    tier_supply_shed(core, pages, 0);
   }
-  leave(core, cache);
-}
-
-void tier_exchange_reset(tier_core *core, tier_cache *cache) {
-  if (!cache) return;
-  enter(core, cache);
-  tier_cache_reset(cache, tier_batches_dissolve, core);
-  leave(core, cache);
-}
-
-void tier_exchange_catch_up(tier_core *core, tier_cache *cache) {
-  if (!cache) return;
-  enter(core, cache);
-  leave(core, cache);
 }

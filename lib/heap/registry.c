@@ -1,10 +1,10 @@
 #include "lib/heap/registry.h"
 
-#include <string.h>
-
 #include "lib/base/os.h"
 
-tier_lock tier_registry_lock = TIER_LOCK_INITIALIZER(true);
+/* A fork leaves it whole at any point, as it does the threads' records: each change shows with one
+ * store, and at worst a slot or a record is never used again. */
+tier_lock tier_registry_lock = TIER_LOCK_INITIALIZER(true, NULL);
 
 typedef struct entry {
   tier_core *core;
@@ -18,13 +18,18 @@ static size_t end = 1;
 static size_t first_free;
 
 static bool grow(void) {
+  entry *old = entries;
+  size_t old_capacity = capacity;
   size_t larger = tier_max(2 * capacity, TIER_PAGE / sizeof(entry));
   entry *moved = tier_os_map(larger * sizeof(entry), 1);
   if (!moved) return false;
-  memcpy(moved, entries, capacity * sizeof(entry));
-  if (entries != first_entries) tier_os_unmap(entries, capacity * sizeof(entry));
+  for (size_t slot = 0; slot < capacity; slot++) moved[slot] = old[slot];
+  tier_order_for_fork();
   entries = moved;
+  tier_order_for_fork();
   capacity = larger;
+  tier_order_for_fork();
+  if (old != first_entries) tier_os_unmap(old, old_capacity * sizeof(entry));
   return true;
 }
 
@@ -36,12 +41,14 @@ bool tier_registry_add(tier_core *core) {
     if (end == capacity && !grow()) return false;
     core->slot = end++;
   }
+  tier_order_for_fork();
   entries[core->slot].core = core;
   return true;
 }
 
 void tier_registry_remove(tier_core *core) {
   entries[core->slot] = (entry){NULL, first_free};
+  tier_order_for_fork();
   first_free = core->slot;
 }
 

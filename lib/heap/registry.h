@@ -1,4 +1,4 @@
-/* The heaps that fork, thread exit, the background thread and exit must find: each thread-safe one,
+/* The heaps that thread exit, the background thread and exit must find: each thread-safe one,
  * and a single-client one only if it has something to report at exit. Everything here needs
  * tier_registry_lock, which also guards the threads' records. */
 #ifndef TIERALLOC_LIB_HEAP_REGISTRY_H

@@ -1,10 +1,9 @@
 #include "lib/heap/threads.h"
 
 #include <errno.h>
-#include <unistd.h>
 
 #include "lib/base/os.h"
-#include "lib/heap/batches.h"
+#include "lib/heap/caches.h"
 #include "lib/heap/registry.h"
 
 tier_bins_ TIER_LAYOUT_(tier_closed_bins) = {.gate = UINTPTR_MAX};
@@ -17,50 +16,55 @@ static tier_table_ exited;
 TIER_TLS_ tier_table_ *TIER_LAYOUT_(tier_thread_table) = &newborn;
 #define OWN_TABLE TIER_LAYOUT_(tier_thread_table)
 
-enum { FIRST_SLOTS = 11, FIRST_REAPING = 16 };
+enum {
+  FIRST_SLOTS = 9,
+  /* Each new thread looks at this many records, which outruns any rate of unnoticed exits; but not
+   * while there are so few that it could gain nothing. */
+  REAPED_AT_START = 2,
+  LEAST_WORTH_REAPING = 16,
+  /* glibc keeps the values of this many keys in the thread, and callocs a block for each 32 more.
+   */
+  KEYS_IN_THREAD = 32,
+  KEY_BLOCK_SIZE = 512
+};
 
 /* Its owner reads `table` with no lock. Others write only the slot of a heap being destroyed. */
 typedef struct thread {
   tier_table_ table;
-  tier_node node;
-  pid_t id; /* 0: it was left behind by a fork; -1: unknown, so never reaped */
+  struct thread *next; /* of all records, which are never taken off that list */
+  struct thread *next_unused;
+  pid_t process; /* 0: the record is unused */
+  pid_t id;
+  uint32_t forks; /* as it was when the ids were read */
   tier_bins_ *first_slots[FIRST_SLOTS];
 } thread;
 
 /* All guarded by the registry's lock. */
 static _Alignas(TIER_CACHE_LINE) char first_records[4 * sizeof(thread)];
 static tier_arena records = {.next = first_records, .end = first_records + sizeof first_records};
-static tier_list threads;
-static tier_list unused_threads;
+static thread *threads;
+static thread *unused_threads;
+static thread *next_to_reap;
 static size_t thread_count;
-static size_t next_reaping = FIRST_REAPING;
-static pid_t process; /* the one that the ids belong to */
 static pthread_key_t exit_key;
 static bool has_exit_key;
+static uint32_t forks; /* that this process descends through */
 
-static void unmap_table(thread *thread) {
-  if (thread->table.bins == thread->first_slots) return;
-  tier_os_unmap(thread->table.bins, thread->table.count * sizeof(void *));
-}
-
-static void retire_cache(tier_core *core, tier_cache *cache, bool own) {
-  tier_lock_take(&core->caches_lock);
-  if (own && cache->variable) *cache->variable = CLOSED;
-  /* A fork can catch a thread anywhere. In the fast path its lists are whole, though their counts
-   * may be off, so they are dissolved. In a slow path they may not be, so they are dropped. */
-  if (!cache->busy) tier_cache_reset(cache, own ? tier_batches_keep : tier_batches_dissolve, core);
-  tier_core_remove_cache(core, cache);
-  tier_lock_drop(&core->caches_lock);
+static void unmap_slots(thread *thread, tier_table_ table) {
+  if (table.bins != thread->first_slots) tier_os_unmap(table.bins, table.count * sizeof(void *));
 }
 
 static void retire(thread *thread, bool own) {
+  thread->process = 0; /* first, so that no child of a fork retires it again */
+  tier_order_for_fork();
   for (size_t slot = 1; slot < thread->table.count; slot++) {
     tier_cache *cache = thread->table.bins[slot]->cache;
-    if (cache) retire_cache(tier_registry_at(slot), cache, own);
+    if (cache) tier_caches_retire(cache->core, cache, own);
   }
-  unmap_table(thread);
-  tier_list_remove(&threads, &thread->node);
-  tier_list_push_front(&unused_threads, &thread->node);
+  unmap_slots(thread, thread->table); /* no cache names the table now */
+  thread->next_unused = unused_threads;
+  tier_order_for_fork();
+  unused_threads = thread;
   thread_count--;
 }
 
@@ -76,68 +80,98 @@ static void on_thread_exit(void *record) {
 }
 
 /* A thread whose first call comes in its last round of destructors, or for which there was no key,
- * ends unnoticed. The kernel can tell; an id that was reused only puts this off. */
-static void reap(void) {
-  /* ThreadSanitizer sees no ordering between a thread's end and our learning of it. After a fork
-   * that ran no handlers, the ids say nothing about this process. */
-  if (tier_under_tsan() || getpid() != process) return;
-  TIER_EACH(node, &threads) {
-    thread *other = TIER_CONTAINER(node, thread, node);
-    if (&other->table == OWN_TABLE || other->id < 0) continue;
-    if (other->id == 0 || tier_os_thread_is_gone(process, other->id)) retire(other, false);
+ * ends unnoticed. There are two proofs of it. The kernel does not know its id in this process; an
+ * id that was reused only puts that off. Or it is from before a fork that it did not make. After a
+ * raw clone, which runs no handlers, there is neither. */
+static bool has_ended(const thread *other, pid_t process) {
+  if (&other->table == OWN_TABLE || other->process <= 0 || other->id <= 0 || process <= 0)
+    return false;
+  return other->process == process ? tier_os_thread_is_gone(process, other->id)
+                                   : other->forks != forks;
+}
+
+static void reap(size_t count, pid_t process) {
+  /* ThreadSanitizer sees no ordering between a thread's end and our learning of it. */
+  if (tier_under_tsan()) return;
+  for (; count > 0 && next_to_reap; count--, next_to_reap = next_to_reap->next) {
+    if (has_ended(next_to_reap, process)) retire(next_to_reap, false);
   }
 }
 
 void tier_threads_reap(void) {
-  tier_lock_take(&tier_registry_lock);
-  reap();
-  tier_lock_drop(&tier_registry_lock);
+  enum { AT_A_TIME = 64 }; /* so that threads can start and end meanwhile */
+  pid_t process = tier_os_process_id();
+  for (bool first = true, more = true; more; first = false) {
+    tier_lock_take(&tier_registry_lock);
+    if (first) next_to_reap = threads;
+    reap(AT_A_TIME, process);
+    more = next_to_reap != NULL;
+    tier_lock_drop(&tier_registry_lock);
+  }
+}
+
+static thread *new_record(void) {
+  thread *record = unused_threads;
+  if (record) {
+    unused_threads = record->next_unused;
+  } else if ((record = tier_arena_alloc(&records, sizeof *record))) {
+    record->next = threads;
+    tier_order_for_fork();
+    threads = record;
+  }
+  return record;
 }
 
 static thread *add_thread(void) {
-  if (thread_count >= next_reaping) { /* doubling makes it O(1) a thread */
-    reap();
-    next_reaping = 2 * thread_count + FIRST_REAPING;
-  }
-  next_reaping = tier_min(next_reaping, 2 * thread_count + FIRST_REAPING);
-  tier_node *unused = unused_threads.first;
-  if (unused) tier_list_remove(&unused_threads, unused);
-  thread *self =
-      unused ? TIER_CONTAINER(unused, thread, node) : tier_arena_alloc(&records, sizeof *self);
+  pid_t process = tier_os_process_id();
+  if (!next_to_reap) next_to_reap = threads;
+  /* Records are used again, so a leak shows as the lack of an unused one. */
+  if (!unused_threads && thread_count >= LEAST_WORTH_REAPING) reap(REAPED_AT_START, process);
+  thread *self = new_record();
   if (!self) return NULL;
-  if (!process) process = getpid();
-  self->id = tier_os_thread_id();
   self->table = (tier_table_){FIRST_SLOTS, self->first_slots};
   for (size_t slot = 0; slot < FIRST_SLOTS; slot++) self->first_slots[slot] = CLOSED;
-  tier_list_push_back(&threads, &self->node);
+  self->id = tier_os_thread_id();
+  self->forks = forks;
+  tier_order_for_fork();
+  self->process = process;
   thread_count++;
-  if (!has_exit_key) has_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0;
   OWN_TABLE = &self->table;
   return self;
 }
 
 static bool reach_slot(thread *self, size_t slot) {
-  if (slot < self->table.count) return true;
+  tier_table_ old = self->table;
+  if (slot < old.count) return true;
   size_t count = tier_round_up(2 * slot, TIER_PAGE / sizeof(void *));
   tier_bins_ **bins = tier_os_map(count * sizeof(void *), 1);
   if (!bins) return false;
-  for (size_t i = 0; i < count; i++) bins[i] = i < self->table.count ? self->table.bins[i] : CLOSED;
-  unmap_table(self);
-  self->table = (tier_table_){count, bins};
+  for (size_t i = 0; i < count; i++) bins[i] = i < old.count ? old.bins[i] : CLOSED;
+  tier_order_for_fork();
+  self->table.bins = bins;
+  tier_order_for_fork();
+  self->table.count = count;
+  unmap_slots(self, old);
   return true;
 }
 
-tier_cache *tier_threads_add_cache(tier_core *core, const void *freed) {
+/* The call may be pthread_setspecific's own, for the block that our key's value would go in too.
+ * Setting that value now would make a second block, which the first would then replace. */
+static bool might_be_key_block(size_t zeroed_size) {
+  return zeroed_size == KEY_BLOCK_SIZE && has_exit_key && exit_key >= KEYS_IN_THREAD;
+}
+
+tier_cache *tier_threads_add_cache(tier_core *core, const void *freed, size_t zeroed_size) {
   if (OWN_TABLE == &exited) return NULL;
   bool is_new = OWN_TABLE == &newborn;
   tier_lock_take(&tier_registry_lock);
-  thread *self = is_new ? add_thread() : (thread *)OWN_TABLE;
+  if (!has_exit_key) has_exit_key = pthread_key_create(&exit_key, on_thread_exit) == 0;
+  thread *self = !is_new                           ? (thread *)OWN_TABLE
+                 : might_be_key_block(zeroed_size) ? NULL
+                                                   : add_thread();
   tier_cache *cache =
-      self && reach_slot(self, core->slot) ? tier_core_add_cache(core, freed) : NULL;
-  if (cache) {
-    cache->table = &self->table;
-    self->table.bins[core->slot] = cache->shown;
-  }
+      self && reach_slot(self, core->slot) ? tier_caches_add(core, &self->table, freed) : NULL;
+  if (cache) self->table.bins[core->slot] = cache->shown;
   bool needs_destructor = is_new && self && has_exit_key;
   tier_lock_drop(&tier_registry_lock);
   /* Last and with no lock, because it may call malloc. If it fails, the thread is reaped. */
@@ -149,19 +183,19 @@ tier_cache *tier_threads_add_cache(tier_core *core, const void *freed) {
 
 void tier_threads_forget(tier_core *core) {
   if (!core->shared) return;
-  TIER_EACH(node, &core->caches)((tier_cache *)node)->table->bins[core->slot] = CLOSED;
-}
-
-void tier_threads_start_up(void) {
-  tier_lock_take(&tier_registry_lock);
-  if (!process) process = getpid();
-  tier_lock_drop(&tier_registry_lock);
+  for (const tier_cache *cache = core->caches; cache; cache = cache->next) {
+    if (cache->table) cache->table->bins[core->slot] = CLOSED;
+  }
 }
 
 void tier_threads_after_fork_in_child(void) {
-  process = getpid();
-  TIER_EACH(node, &threads) {
-    thread *each = TIER_CONTAINER(node, thread, node);
-    each->id = &each->table == OWN_TABLE ? tier_os_thread_id() : 0;
+  tier_lock_take(&tier_registry_lock); /* an earlier handler may have started threads */
+  forks++;
+  if (OWN_TABLE->count > 0) {
+    thread *self = (thread *)OWN_TABLE;
+    self->process = tier_os_process_id();
+    self->id = tier_os_thread_id();
+    self->forks = forks;
   }
+  tier_lock_drop(&tier_registry_lock);
 }

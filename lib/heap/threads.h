@@ -11,23 +11,29 @@ static inline tier_cache *tier_threads_find_cache(const tier_core *core) {
   return core->slot < table->count ? table->bins[core->slot]->cache : NULL;
 }
 
-tier_cache *tier_threads_add_cache(tier_core *core, const void *freed);
+tier_cache *tier_threads_add_cache(tier_core *core, const void *freed, size_t zeroed_size);
 
-/* The same, made if need be. NULL once the thread is exiting, or if there is no memory: it then
- * does without. The caller holds none of this heap's locks. */
+/* The same, made if need be: for a call that frees a block, or for one that allocates, with its
+ * size if it is zeroed. NULL once the thread is exiting, or if there is no memory: it then does
+ * without. The caller holds none of this heap's locks. */
 static inline tier_cache *tier_threads_cache(tier_core *core, const void *freed) {
   tier_cache *cache = tier_threads_find_cache(core);
-  return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core, freed);
+  return TIER_LIKELY_(cache) || !core->shared ? cache : tier_threads_add_cache(core, freed, 0);
 }
 
-/* Notes which process this is, before any vfork or clone child can make the first call. */
-void tier_threads_start_up(void);
+static inline tier_cache *tier_threads_cache_for(tier_core *core, size_t zeroed_size) {
+  tier_cache *cache = tier_threads_find_cache(core);
+  return TIER_LIKELY_(cache) || !core->shared ? cache
+                                              : tier_threads_add_cache(core, NULL, zeroed_size);
+}
 
 /* Retires the caches of threads that ended without running our key's destructor. No lock held. */
 void tier_threads_reap(void);
 
-/* These need the registry's lock. The first makes every thread forget a heap that is going. */
+/* Makes every thread forget a heap that is going. Needs the registry's lock. */
 void tier_threads_forget(tier_core *core);
+
+/* No lock held. */
 void tier_threads_after_fork_in_child(void);
 
 #endif

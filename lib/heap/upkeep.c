@@ -1,81 +1,84 @@
 #include "lib/heap/upkeep.h"
 
-#include "lib/cache/reclaim.h"
-#include "lib/heap/batches.h"
-#include "lib/heap/exchange.h"
+#include "lib/heap/caches.h"
+#include "lib/heap/pass.h"
 
-/* Empties the other threads' caches: all, or those that took no slow path in a whole period. */
-static void reclaim_caches(tier_core *core, const tier_cache *own, bool all) {
-  if (!core->shared) return;
-  bool any = false;
-  tier_lock_take(&core->caches_lock);
-  TIER_EACH(node, &core->caches) {
-    tier_cache *cache = (tier_cache *)node;
-    bool idle = core->epoch - TIER_PEEK(cache->epoch) > 1;
-    if (cache == own || TIER_PEEK(cache->granted) == 0 || !(all || idle)) continue;
-    tier_reclaim_close(cache);
-    any = true;
-  }
-  if (any && tier_reclaim_fence()) {
-    TIER_EACH(node, &core->caches) {
-      tier_cache *cache = (tier_cache *)node;
-      if (TIER_PEEK(cache->bins->gate)) tier_reclaim(cache, tier_batches_dissolve, core);
-    }
-  }
-  tier_lock_drop(&core->caches_lock);
+/* Gathers everything that lies above stage `stop`, and leaves the two locks taken. */
+static void lock_and_gather(tier_core *core, tier_cache *own, tier_stage stop) {
+  tier_lock_take(&core->pass.lock);
+  tier_lock_take(&core->level.lock);
+  tier_caches_reset_own(core, own);
+  tier_pass_begin(core, true);
+  while (!tier_pass_step(core, stop)) continue;
 }
 
-static void collect(tier_core *core, tier_cache *own) {
-  tier_exchange_reset(core, own);
-  reclaim_caches(core, own, true);
-  tier_batches_drain(core);
-}
-
-static void sweep(tier_core *core, bool now) {
-  for (size_t shard = 0, count = tier_core_shards(core); shard < count; shard++) {
-    tier_pool_sweep(&core->pool, shard, now);
-  }
+static void unlock(tier_core *core) {
+  tier_lock_drop(&core->level.lock);
+  tier_lock_drop(&core->pass.lock);
 }
 
 void tier_upkeep_trim(tier_core *core, tier_cache *own) {
-  tier_lock_take(&core->level.lock);
-  collect(core, own);
-  if (core->policy.classic) tier_classic_trim(&core->classic);
-  if (tier_core_is_tuned(core)) {
-    sweep(core, true);
-    tier_pages_trim(&core->pages);
-  } else {
-    tier_address_map_shrink(&core->direct.sizes);
+  lock_and_gather(core, own, TIER_STAGE_END);
+  unlock(core);
+}
+
+static void release_free_chunks(tier_core *core) {
+  tier_work work = TIER_WORK_UNLIMITED;
+  tier_solos_give_back(&core->solos, SIZE_MAX, false, &work);
+  for (size_t shard = 0; shard < tier_core_shards(core); shard++) {
+    for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++) {
+      tier_pages_release_empty(&core->shards[shard]->pages[kind], SIZE_MAX, &work);
+    }
   }
-  tier_lock_drop(&core->level.lock);
 }
 
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort) {
-  tier_lock_take(&core->level.lock);
-  if (effort == TIER_SCAVENGE) {
-    collect(core, own);
-    tier_batches_note_scavenge(core);
-  } else if (core->policy.classic) {
-    tier_classic_trim(&core->classic);
-  } else if (tier_core_is_tuned(core)) {
-    tier_pages_release_free_chunks(&core->pages);
+  tier_core_fit_caches_to_limit(core);
+  lock_and_gather(core, own, TIER_STAGE_SPANS);
+  if (effort == TIER_LAST && core->policy.classic) tier_classic_trim(&core->classic);
+  if (effort == TIER_LAST && tier_core_is_tuned(core)) release_free_chunks(core);
+  unlock(core);
+}
+
+/* With both locks. Returns whether a pass is under way. */
+static bool begin_if_due(tier_core *core, tier_cache *own, int64_t now) {
+  if (core->pass.stage != TIER_STAGE_NONE) return true;
+  if (!tier_upkeep_is_due(core, now)) return false;
+  /* It has a quarter of a period from when it fell due. */
+  int64_t period = tier_upkeep_period(core);
+  TIER_POKE(core->deadline, core->last_decay + (period < now ? period + period / 4 : 0));
+  TIER_POKE(core->last_decay, now);
+  TIER_POKE(core->epoch, core->epoch + 1);
+  tier_core_fit_caches_to_limit(core);
+  tier_pass_begin(core, false);
+  if (own) { /* its blocks go down first, so that this pass sees them */
+    tier_caches_enter(core, own);
+    tier_caches_leave(core, own);
   }
-  tier_lock_drop(&core->level.lock);
+  return true;
+}
+
+/* Until its deadline a pass takes one step for each tick of the clock, so that one request does not
+ * pay for many. */
+bool tier_upkeep_step(tier_core *core, tier_cache *own, int64_t now) {
+  if (now == TIER_PEEK(core->last_step) && now <= TIER_PEEK(core->deadline)) return true;
+  if (!tier_lock_try(&core->pass.lock)) return true;
+  bool behind = false;
+  if (tier_lock_try(&core->level.lock)) {
+    TIER_POKE(core->last_step, now);
+    behind = begin_if_due(core, own, now) && !tier_pass_step(core, TIER_STAGE_END) &&
+             now > core->deadline;
+    tier_lock_drop(&core->level.lock);
+  }
+  tier_lock_drop(&core->pass.lock);
+  if (behind) tier_caches_reset_own(core, own);
+  return !behind;
 }
 
 void tier_upkeep_decay(tier_core *core, tier_cache *own) {
-  if (!tier_upkeep_is_due(core)) return;
-  TIER_POKE(core->last_decay, tier_os_milliseconds());
-  TIER_POKE(core->epoch, core->epoch + 1);
-  tier_exchange_catch_up(core, own);
-  reclaim_caches(core, own, false);
-  tier_batches_drain(core);
-  if (core->policy.classic) {
-    tier_classic_decay(&core->classic);
-  } else {
-    sweep(core, false);
-    tier_pages_decay(&core->pages);
+  for (bool over = false; !over && tier_lock_try(&core->level.lock);) {
+    over =
+        !begin_if_due(core, own, tier_clock_milliseconds()) || tier_pass_step(core, TIER_STAGE_END);
+    tier_lock_drop(&core->level.lock);
   }
-  /* Again, so that a long step is still followed by a whole period. */
-  TIER_POKE(core->last_decay, tier_os_milliseconds());
 }

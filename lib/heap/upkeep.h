@@ -1,10 +1,9 @@
-/* Moving free memory down the layers and out of the heap. `own` is the caller's cache, or NULL. The
- * caller holds no lock unless it says so. */
+/* When passes run: decay a step at a time from slow paths, and trim at once. `own` is the caller's
+ * cache, or NULL. The caller holds no lock unless it says so, and is outside its cache. */
 #ifndef TIERALLOC_LIB_HEAP_UPKEEP_H
 #define TIERALLOC_LIB_HEAP_UPKEEP_H
 
-#include "lib/base/os.h"
-#include "lib/base/settings.h"
+#include "lib/base/clock.h"
 #include "lib/heap/core.h"
 
 void tier_upkeep_trim(tier_core *core, tier_cache *own);
@@ -12,21 +11,33 @@ void tier_upkeep_trim(tier_core *core, tier_cache *own);
 /* Does what `effort` promises an attempt that follows a failed one. */
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort);
 
-/* A classic single-client heap must keep SGI's layout, and a passthrough heap holds nothing. */
-static inline bool tier_upkeep_is_due(const tier_core *core) {
-  if (!core->own && (!core->shared || core->policy.passthrough)) return false;
-  return tier_os_milliseconds() - TIER_PEEK(core->last_decay) > tier_settings_get(TIER_DECAY);
+/* Every period empties the caches, so even over its soft limit a heap leaves them this long. */
+enum { TIER_URGENT_PERIOD_MS = 100 };
+
+static inline int64_t tier_upkeep_period(const tier_core *core) {
+  int64_t period = tier_settings_get(TIER_DECAY);
+  return period > TIER_URGENT_PERIOD_MS && tier_core_is_over_soft_limit(core)
+             ? TIER_URGENT_PERIOD_MS
+             : period;
 }
 
-/* One step of decay, if it is still due. Needs level one's lock. */
+static inline bool tier_upkeep_is_due(const tier_core *core, int64_t now) {
+  return TIER_PEEK(core->pass.stage) ||
+         now - TIER_PEEK(core->last_decay) > tier_upkeep_period(core);
+}
+
+bool tier_upkeep_step(tier_core *core, tier_cache *own, int64_t now);
+
+/* For slow paths. It never waits for a thread that is doing the same. False means that decay is
+ * behind: the cache has been emptied, and this call should do without it, so that the next call is
+ * a slow one too. */
+static inline bool tier_upkeep_poll(tier_core *core, tier_cache *own) {
+  if (!core->decays) return true;
+  int64_t now = tier_clock_milliseconds();
+  return TIER_LIKELY_(!tier_upkeep_is_due(core, now)) || tier_upkeep_step(core, own, now);
+}
+
+/* All of a decay, if one is due. With the pass's lock. */
 void tier_upkeep_decay(tier_core *core, tier_cache *own);
-
-/* For slow paths. It never waits for a thread that is doing the same. */
-static inline void tier_upkeep_poll(tier_core *core, tier_cache *own) {
-  if (TIER_UNLIKELY_(tier_upkeep_is_due(core)) && tier_lock_try(&core->level.lock)) {
-    tier_upkeep_decay(core, own);
-    tier_lock_drop(&core->level.lock);
-  }
-}
 
 #endif

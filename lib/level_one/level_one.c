@@ -6,66 +6,103 @@
 #include "lib/base/message.h"
 #include "lib/level_one/sources.h"
 
-void tier_level_one_init(tier_level_one *level, const tier_policy *policy) {
+void tier_level_one_init(tier_level_one *level, const tier_policy *policy, bool process_wide) {
   *level = (tier_level_one){.source = *policy->source,
                             .name = policy->name,
-                            .limit = policy->limit ? policy->limit : SIZE_MAX};
-  tier_lock_init(&level->lock, !policy->single_client);
+                            .limit = policy->limit ? policy->limit : SIZE_MAX,
+                            .shared = !policy->single_client,
+                            .process_wide = process_wide};
+  level->serial = policy->limit || !tier_level_one_is_os(level);
+  tier_lock_init(&level->lock, level->shared && level->serial, NULL);
+  level->lock.calls_out = true;
 }
 
 bool tier_level_one_is_os(const tier_level_one *level) {
   return level->source.acquire == tier_source_os.acquire;
 }
 
-/* Accounts for a range that the source has just given in place of `old_size` bytes. */
-static void *accept(tier_level_one *level, void *p, size_t old_size, size_t size,
-                    size_t alignment) {
-  if (!p) return NULL;
+/* Relaxed, here and below: these are only counts. */
+static bool swap_count(const tier_level_one *level, size_t *count, size_t *seen, size_t value) {
+  if (level->shared) {
+    return __atomic_compare_exchange_n(count, seen, value, true, __ATOMIC_RELAXED,
+                                       __ATOMIC_RELAXED);
+  }
+  *count = value;
+  return true;
+}
+
+static bool claim(tier_level_one *level, size_t size) {
+  size_t limit = tier_level_one_limit(level);
+  size_t claimed = TIER_PEEK(level->claimed);
+  do {
+    if (size > limit - tier_min(claimed, limit)) return false;
+  } while (!swap_count(level, &level->claimed, &claimed, claimed + size));
+  return true;
+}
+
+/* Accounts for the source's answer to a request for `claimed` more bytes. */
+static void *accept(tier_level_one *level, void *p, size_t claimed, size_t alignment) {
+  if (!p) {
+    tier_add(&level->claimed, -claimed, level->shared);
+    return NULL;
+  }
   if ((uintptr_t)p & (alignment - 1)) {
     tier_die("the source of heap \"%s\" gave %p, which is not aligned to %zu", level->name, p,
              alignment);
   }
-  TIER_POKE(level->held, level->held - old_size + size);
-  TIER_POKE(level->peak_held, tier_max(level->peak_held, level->held));
+  size_t held = tier_add(&level->held, claimed, level->shared);
+  size_t peak = TIER_PEEK(level->peak_held);
+  while (peak < held && !swap_count(level, &level->peak_held, &peak, held)) continue;
   return p;
 }
 
+static void let_go(tier_level_one *level, size_t size) {
+  tier_add(&level->held, -size, level->shared);
+  tier_add(&level->claimed, -size, level->shared);
+}
+
 void *tier_level_one_acquire(tier_level_one *level, size_t size, size_t alignment) {
-  if (size > tier_level_one_room(level)) return NULL;
+  if (!claim(level, size)) return NULL;
   int saved = errno;
   void *p = level->source.acquire(level->source.context, size, alignment);
   errno = saved;
-  return accept(level, p, 0, size, alignment);
+  return accept(level, p, size, alignment);
 }
 
 void *tier_level_one_resize(tier_level_one *level, void *p, size_t old_size, size_t new_size,
                             size_t alignment) {
-  if (!level->source.resize || new_size > old_size + tier_level_one_room(level)) return NULL;
+  size_t growth = tier_max(new_size, old_size) - old_size;
+  if (!level->source.resize || !claim(level, growth)) return NULL;
   int saved = errno;
   void *moved = level->source.resize(level->source.context, p, old_size, new_size, alignment);
   errno = saved;
-  return accept(level, moved, old_size, new_size, alignment);
+  if (moved && new_size < old_size) let_go(level, old_size - new_size);
+  return accept(level, moved, growth, alignment);
 }
 
 void tier_level_one_release(tier_level_one *level, void *p, size_t size, size_t backed) {
   int saved = errno;
   level->source.release(level->source.context, p, size);
   errno = saved;
-  TIER_POKE(level->held, level->held - size);
-  TIER_POKE(level->given_back, level->given_back + backed);
+  let_go(level, size);
+  tier_add(&level->given_back, backed, level->shared);
 }
 
 bool tier_level_one_purge(tier_level_one *level, void *p, size_t size, size_t backed) {
   int saved = errno;
   bool purged = level->source.purge && level->source.purge(level->source.context, p, size);
   errno = saved;
-  if (purged) TIER_POKE(level->given_back, level->given_back + backed);
+  if (purged) tier_add(&level->given_back, backed, level->shared);
   return purged;
 }
 
 void tier_level_one_settle(tier_level_one *level) {
+#ifdef __GLIBC__
   if (level->source.acquire != tier_source_malloc_chunks.acquire) return;
   int saved = errno;
   malloc_trim(0);
   errno = saved;
+#else
+  (void)level;
+#endif
 }

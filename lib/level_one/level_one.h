@@ -1,34 +1,49 @@
 /* Level one: a heap's source, its limit and its accounts. Each call needs `lock`, and keeps errno.
  *
- * `lock` is a heap's outermost lock, and the only one that is held while the source runs. So a
- * source may itself allocate, and a slow system call stops no thread that has memory to reuse. */
+ * The lock is on only for a serial heap: one with a source that may not be called twice at once, or
+ * with a limit in its policy. Other heaps map and purge with no lock at all. */
 #ifndef TIERALLOC_LIB_LEVEL_ONE_LEVEL_ONE_H
 #define TIERALLOC_LIB_LEVEL_ONE_LEVEL_ONE_H
 
 #include <tieralloc/tieralloc.h>
 
 #include "lib/base/lock.h"
+#include "lib/base/settings.h"
 #include "lib/base/util.h"
 
 typedef struct tier_level_one {
   tier_lock lock;
   tier_source source;
   const char *name; /* the heap's */
-  size_t limit;     /* SIZE_MAX for none; held never exceeds it */
-  /* Statistics peek at these without the lock. */
+  size_t limit;     /* the policy's; SIZE_MAX for none */
+  bool shared;
+  bool serial;
+  bool process_wide; /* the limit settings apply to it */
+  /* Counts, which any thread may peek at. */
+  size_t claimed; /* `held`, and what is being asked for; it never grows past the limit */
   size_t held;
   size_t peak_held;
-  uint64_t given_back;
+  size_t given_back;
 } tier_level_one;
 
 /* `policy` has a source and a name, and the name outlives the heap. */
-void tier_level_one_init(tier_level_one *level, const tier_policy *policy);
+void tier_level_one_init(tier_level_one *level, const tier_policy *policy, bool process_wide);
 
-/* The source is OS pages, whose address space is cheap and which can have huge pages. No lock. */
+/* These four need no lock. The first: the source is OS pages, which can be huge ones. */
 bool tier_level_one_is_os(const tier_level_one *level);
 
+static inline size_t tier_level_one_setting(const tier_level_one *level, tier_setting_id id) {
+  int64_t bytes = level->process_wide ? tier_settings_get(id) : INT64_MAX;
+  return bytes == INT64_MAX || bytes == 0 ? SIZE_MAX : (size_t)bytes;
+}
+
+static inline size_t tier_level_one_limit(const tier_level_one *level) {
+  return tier_min(level->limit, tier_level_one_setting(level, TIER_LIMIT));
+}
+
 static inline size_t tier_level_one_room(const tier_level_one *level) {
-  return level->limit - level->held;
+  size_t limit = tier_level_one_limit(level);
+  return limit - tier_min(TIER_PEEK(level->claimed), limit);
 }
 
 void *tier_level_one_acquire(tier_level_one *level, size_t size, size_t alignment);

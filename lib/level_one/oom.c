@@ -2,15 +2,22 @@
 
 #include "lib/base/lock.h"
 
-tier_lock tier_oom_lock = TIER_LOCK_INITIALIZER(true);
+/* Guards every thread-safe heap's handler, which must work before the heap has a core. A leaf. */
+static tier_lock handler_lock = TIER_LOCK_INITIALIZER(true, NULL);
 
 /* Returns the handler, and replaces it if there is a `replacement`. */
 static tier_oom_handler access_handler(tier_heap *heap, const tier_oom_handler *replacement) {
   bool shared = !heap->policy->single_client;
-  if (shared) tier_lock_take(&tier_oom_lock);
+  if (shared) tier_lock_take(&handler_lock);
   tier_oom_handler handler = heap->handler;
-  if (replacement) heap->handler = *replacement;
-  if (shared) tier_lock_drop(&tier_oom_lock);
+  if (replacement) { /* a fork must not find one handler's function with another's context */
+    heap->handler.retry = NULL;
+    tier_order_for_fork();
+    heap->handler.context = replacement->context;
+    tier_order_for_fork();
+    heap->handler.retry = replacement->retry;
+  }
+  if (shared) tier_lock_drop(&handler_lock);
   return handler;
 }
 

@@ -25,7 +25,4 @@ static inline void *tier_oom_persist(tier_heap *heap, size_t n, tier_attempt *at
 
 tier_oom_handler tier_oom_exchange(tier_heap *heap, tier_oom_handler handler);
 
-/* Guards every thread-safe heap's handler, which must work before the heap has a core. A leaf. */
-extern struct tier_lock tier_oom_lock;
-
 #endif

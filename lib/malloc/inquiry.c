@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "lib/api/stats.h"
+#include "lib/malloc/unsized.h"
 
 TIER_API_ int malloc_trim(size_t pad) {
   (void)pad;
@@ -61,3 +62,11 @@ TIER_API_ int malloc_info(int options, FILE *stream) {
               stats.in_use, stats.cached + stats.depot + stats.pool, stats.held, stats.peak_held);
   return written < 0 ? -1 : 0;
 }
+
+#ifdef __GLIBC__
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+/* NOLINTBEGIN(bugprone-reserved-identifier) */
+TIER_SECOND_NAME(__libc_mallopt, mallopt);
+TIER_SECOND_NAME(__libc_mallinfo, mallinfo);
+/* NOLINTEND(bugprone-reserved-identifier) */
+#endif

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/api/alloc.h"
 #include "lib/base/os.h"
+#include "lib/heap/blocks.h"
 #include "lib/malloc/fast_path.h"
 #include "lib/malloc/unsized.h"
 
@@ -23,14 +23,6 @@ PROTECT(TIER_LAYOUT_(tier_thread_table));
 
 /* Makes a static link take our mallinfo and the rest. glibc's would bring its malloc along. */
 __attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
-
-void *tier_malloc_slow(size_t n) {
-  return tier_serve(tier_default_heap(), &(tier_request){n, TIER_MALLOC_ALIGNMENT, false, false});
-}
-
-void *tier_malloc_aligned(size_t n, size_t alignment) {
-  return tier_alloc_aligned(n, tier_max(alignment, TIER_MALLOC_ALIGNMENT));
-}
 
 EXPORTED TIER_HOT void *malloc(size_t n) { return tier_malloc(n); }
 EXPORTED TIER_HOT void free(void *p) { tier_malloc_free(p); }
@@ -50,7 +42,7 @@ EXPORTED void *calloc(size_t count, size_t size) {
   size_t n = tier_product_(count, size);
   void *p;
   if (tier_malloc_pop(n, &p)) return memset(p, 0, n);
-  return tier_serve(tier_default_heap(), &(tier_request){n, TIER_MALLOC_ALIGNMENT, true, false});
+  return tier_malloc_zeroed_slow(n);
 }
 
 static size_t usable_size(void *p) {
@@ -67,9 +59,10 @@ static void *reallocate(void *p, size_t n) {
     return NULL;
   }
   size_t old = usable_size(p);
-  if (tier_min(old, n) > TIER_SMALL_MAX_) return tier_realloc(p, old, n);
+  if (tier_min(old, n) > TIER_SMALL_MAX_ && tier_malloc_can_resize(p))
+    return tier_realloc(p, old, n);
   size_t wanted = n;
-  if (tier_malloc_class(p)) { /* never so in a checked heap, where sizes are exact */
+  if (old <= TIER_SMALL_MAX_ && !tier_malloc_has_exact_sizes(p)) {
     if (n <= old && n + TIER_MALLOC_ALIGNMENT > old / 2) return p;
     /* A block that creeps upward would otherwise be copied into each class on its way. */
     if (n > old && old >= TIER_LINEAR_MAX_) wanted = tier_max(n, old + old / 2);
@@ -113,3 +106,20 @@ EXPORTED void *pvalloc(size_t n) {
   size_t page = tier_os_page_size();
   return tier_malloc_aligned(n > TIER_MAX_SIZE ? n : tier_round_up(n, page), page);
 }
+
+#ifdef __GLIBC__
+/* glibc's second names. Wrappers that count or trace allocations reach the real thing by them. */
+/* NOLINTBEGIN(bugprone-reserved-identifier) */
+TIER_SECOND_NAME(__libc_malloc, malloc);
+TIER_SECOND_NAME(__libc_free, free);
+TIER_SECOND_NAME(__libc_calloc, calloc);
+TIER_SECOND_NAME(__libc_realloc, realloc);
+TIER_SECOND_NAME(__libc_reallocarray, reallocarray);
+TIER_SECOND_NAME(__libc_memalign, memalign);
+TIER_SECOND_NAME(__libc_valloc, valloc);
+TIER_SECOND_NAME(__libc_pvalloc, pvalloc);
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+/* For programs linked before glibc 2.26. Weak, because old programs define their own. */
+EXPORTED __attribute__((weak)) void cfree(void *p) { tier_malloc_free(p); }
+#endif

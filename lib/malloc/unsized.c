@@ -1,78 +1,105 @@
 #include "lib/malloc/unsized.h"
 
+#include <string.h>
+
 #include "lib/api/alloc.h"
+#include "lib/api/watched.h"
 #include "lib/base/message.h"
-#include "lib/base/os.h"
-#include "lib/malloc/fast_path.h"
+#include "lib/malloc/nested.h"
 
-/* 8 MiB of address space for a window of 32 GiB; less under a limit on address space. */
-#define WINDOW_PAGES (8 * TIER_MIB)
+tier_key_map tier_malloc_keys;
+tier_key_map *tier_default_keys = &tier_malloc_keys;
 
-_Alignas(TIER_CACHE_LINE) tier_class_window tier_malloc_window;
+static void release(void *p);
 
-static void open_window(tier_pages *pages, const void *first_block) {
-  tier_class_window *window = &tier_malloc_window;
-  tier_lock_take(&pages->lock);
-  if (!pages->window) {
-    size_t count = tier_min(WINDOW_PAGES, tier_os_address_limit() / TIER_PAGE * 4);
-    window->keys = tier_os_map_sparse(count);
-    /* Linux maps downward. The window never has page 0, where NULL is. */
-    uintptr_t page = (uintptr_t)first_block / TIER_PAGE;
-    TIER_POKE(window->first_page, page - tier_min(count - count / 8, page - 1));
-    /* Release: publishes the other two fields. */
-    if (window->keys) __atomic_store_n(&window->pages, count, __ATOMIC_RELEASE);
-    TIER_POKE(pages->window, window);
-  }
-  tier_lock_drop(&pages->lock);
+/* Kept apart, so that the paths in front of it need no stack frame. */
+__attribute__((noinline)) static void *serve(size_t n, size_t alignment, bool zeroed) {
+  if (TIER_UNLIKELY_(tier_lock_depth)) return tier_nested_alloc(n, alignment);
+  tier_nested_catch_up(release);
+  return tier_serve(tier_default_heap(), &(tier_request){n, alignment, zeroed, false});
 }
 
-/* The caller's live block keeps the span from ending meanwhile. */
-static void enter_span(tier_pages *pages, const tier_run *span) {
-  const tier_class_window *window = &tier_malloc_window;
-  if (!TIER_PEEK(pages->window)) open_window(pages, span->start);
-  size_t count = __atomic_load_n(&window->pages, __ATOMIC_ACQUIRE); /* as in the fast path */
-  size_t first = (uintptr_t)span->start / TIER_PAGE - window->first_page;
-  for (size_t i = 0; i < span->pages; i++) {
-    if (first + i < count) TIER_POKE(window->keys[first + i], TIER_KEY_(span->size_class));
-  }
+static inline bool pop_watched(size_t n, size_t alignment, void **p) {
+  return tier_watched_pop(tier_cache_(), tier_aligned_size_(n, alignment), p);
 }
 
-static size_t size_in(tier_core *core, const void *p) {
-  size_t k = tier_malloc_class(p);
-  if (k) return tier_class_size(k);
-  const tier_run *run = tier_blocks_run_of(core, p, 0);
-  if (!tier_run_is_span(run)) return tier_run_size(run);
-  enter_span(&core->pages, run);
-  return tier_class_size(run->size_class);
+void *tier_malloc_slow(size_t n) {
+  void *p;
+  return pop_watched(n, TIER_MALLOC_ALIGNMENT, &p) ? p : serve(n, TIER_MALLOC_ALIGNMENT, false);
+}
+
+void *tier_malloc_zeroed_slow(size_t n) {
+  void *p;
+  return pop_watched(n, TIER_MALLOC_ALIGNMENT, &p) ? memset(p, 0, n)
+                                                   : serve(n, TIER_MALLOC_ALIGNMENT, true);
+}
+
+void *tier_malloc_aligned(size_t n, size_t alignment) {
+  void *p;
+  alignment = tier_max(alignment, TIER_MALLOC_ALIGNMENT);
+  if (tier_pop_(tier_cache_(), true, tier_aligned_size_(n, alignment), &p) ||
+      pop_watched(n, alignment, &p))
+    return p;
+  return tier_is_power_of_two(alignment) ? serve(n, alignment, false) : NULL;
+}
+
+static tier_core *default_core(void) {
+  const tier_cache *cache = tier_cache_()->cache;
+  return cache ? cache->core : tier_handle_core(tier_default_heap());
 }
 
 static tier_core *core_of(const void *p) {
-  tier_core *core = tier_handle_core(tier_default_heap());
+  tier_core *core = default_core();
   if (!core) tier_fault("foreign pointer", p, 0, "default");
   return core;
 }
 
+bool tier_malloc_is_checked(void) {
+  const tier_core *core = default_core();
+  return core && core->checker;
+}
+
+/* The size of a block that a nested call got; else 0. */
+static size_t nested_size(const void *p) {
+  if (TIER_LIKELY_(!TIER_PEEK(tier_nested_has_served))) return 0;
+  const tier_core *core = default_core();
+  bool in_heap = core && !core->checker && tier_page_map_find(&core->chunks.map, p);
+  return in_heap ? 0 : tier_nested_size(p);
+}
+
+bool tier_malloc_can_resize(const void *p) { return !tier_lock_depth && !nested_size(p); }
+
 size_t tier_malloc_size_slow(const void *p) {
+  size_t size = nested_size(p);
+  if (size) return size;
   tier_core *core = core_of(p);
-  return core->checker ? tier_checker_inspect(core, p, TIER_UNKNOWN_SIZE) : size_in(core, p);
+  return core->checker ? tier_checker_inspect(core, p, TIER_UNKNOWN_SIZE)
+                       : tier_blocks_size_in(tier_blocks_run_of(core, p, 0));
+}
+
+static void release(void *p) {
+  tier_core *core = core_of(p);
+  size_t k = tier_malloc_class(p);
+  if (core->checker) {
+    tier_checker_free(core, p, TIER_UNKNOWN_SIZE, 0);
+  } else if (k) {
+    tier_blocks_free_class(core, k, p);
+  } else {
+    tier_blocks_free_in(core, tier_blocks_run_of(core, p, 0), p);
+  }
+}
+
+__attribute__((noinline)) static void free_anyhow(void *p) {
+  if (nested_size(p)) {
+    tier_nested_free(p);
+  } else if (TIER_UNLIKELY_(tier_lock_depth)) {
+    tier_nested_put_off(p);
+  } else {
+    release(p);
+    tier_default_heap(); /* shows inline code the cache that this call may have made */
+  }
 }
 
 void tier_malloc_free_slow(void *p) {
-  if (!p) return;
-  tier_core *core = core_of(p);
-  if (core->checker) {
-    tier_checker_free(core, p, TIER_UNKNOWN_SIZE, 0);
-    return;
-  }
-  size_t k = tier_malloc_class(p);
-  if (!k) {
-    tier_run *run = tier_blocks_run_of(core, p, 0);
-    if (!tier_run_is_span(run)) {
-      tier_blocks_free_run(core, run);
-      return;
-    }
-    enter_span(&core->pages, run);
-    k = run->size_class;
-  }
-  tier_blocks_free_class(core, k, p);
+  if (p && !tier_watched_push_unsized(tier_cache_(), tier_malloc_class(p), p)) free_anyhow(p);
 }

@@ -11,8 +11,8 @@ size_t tier_chunk_bookkeeping_size(size_t pages) {
          pages * (sizeof(tier_run) + TIER_BITMAP_WORDS_PER_PAGE * sizeof(uint64_t));
 }
 
-tier_chunk *tier_chunk_create(size_t pages) {
-  tier_chunk *chunk = tier_os_map_sparse(tier_chunk_bookkeeping_size(pages));
+tier_chunk *tier_chunk_create(size_t pages, bool guarded) {
+  tier_chunk *chunk = tier_os_map_sparse(tier_chunk_bookkeeping_size(pages), guarded);
   if (!chunk) return NULL;
   chunk->pages = pages;
   chunk->fresh_runs = (tier_run *)((char *)chunk + header_size(pages));
@@ -20,8 +20,8 @@ tier_chunk *tier_chunk_create(size_t pages) {
   return chunk;
 }
 
-void tier_chunk_destroy(tier_chunk *chunk) {
-  tier_os_unmap(chunk, tier_chunk_bookkeeping_size(chunk->pages));
+void tier_chunk_destroy(tier_chunk *chunk, bool guarded) {
+  tier_os_unmap_sparse(chunk, tier_chunk_bookkeeping_size(chunk->pages), guarded);
 }
 
 tier_run *tier_chunk_new_run(tier_chunk *chunk, char *start, size_t pages) {
@@ -41,9 +41,8 @@ void tier_chunk_drop_run(tier_run *run) {
   run->chunk->unused_runs = run;
 }
 
-void tier_chunk_set_huge(tier_chunk *chunk, bool huge) {
-  tier_os_advise_huge(chunk->start, chunk->pages * TIER_PAGE, huge);
-  chunk->huge = huge;
-  chunk->was_huge |= huge;
-  chunk->regrown = 0;
+void tier_chunk_stop_huge_pages(tier_chunk *chunk) {
+  if (!TIER_PEEK(chunk->advised)) return;
+  TIER_POKE(chunk->advised, false); /* advice that races with this sets it again afterwards */
+  tier_os_advise_huge(chunk->start, chunk->pages * TIER_PAGE, false);
 }

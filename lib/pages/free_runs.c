@@ -1,9 +1,11 @@
 #include "lib/pages/free_runs.h"
 
+#include "lib/base/bits.h"
+
 static size_t list_of(size_t pages) {
-  if (pages < 16) return pages;
-  size_t shift = (size_t)TIER_LOG2_(pages) - 3;
-  return tier_min(8 * shift + (pages >> shift), TIER_RUN_LISTS - 1);
+  size_t beyond = pages - 1;
+  size_t shift = (size_t)TIER_LOG2_(beyond | 1 << TIER_RUN_STEPS_LOG2) - TIER_RUN_STEPS_LOG2;
+  return tier_min((shift << TIER_RUN_STEPS_LOG2) + (beyond >> shift), TIER_RUN_LISTS - 1);
 }
 
 void tier_free_runs_add(tier_free_runs *runs, tier_run *run) {
@@ -27,14 +29,16 @@ static size_t next_occupied(const tier_free_runs *runs, size_t i) {
   return TIER_RUN_LISTS;
 }
 
-tier_run *tier_free_runs_fit(const tier_free_runs *runs, size_t pages) {
+tier_run *tier_free_runs_fit(const tier_free_runs *runs, size_t pages, bool thorough) {
   size_t own = list_of(pages);
-  size_t longer = next_occupied(runs, own + 1);
-  /* The request's own list may hold runs that are too short. It is searched to its end only when
-   * nothing else would do. */
-  size_t patience = longer == TIER_RUN_LISTS ? SIZE_MAX : 8;
-  for (tier_node *node = runs->lists[own].first; node && patience--; node = node->next) {
+  for (tier_node *node = runs->lists[own].first; node; node = thorough ? node->next : NULL) {
     if (tier_run_of(node)->pages >= pages) return tier_run_of(node);
   }
+  size_t longer = next_occupied(runs, own + 1);
   return longer == TIER_RUN_LISTS ? NULL : tier_run_of(runs->lists[longer].first);
+}
+
+tier_run *tier_free_runs_longest(const tier_free_runs *runs) {
+  size_t end = tier_bits_end(runs->occupied, 0, TIER_RUN_LISTS);
+  return end ? tier_run_of(runs->lists[end - 1].first) : NULL;
 }

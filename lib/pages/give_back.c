@@ -1,179 +1,137 @@
-/* How the page heap shrinks. Runs leave the free lists before the source is called, so the page
- * heap's lock is not held across it. */
+/* How a page heap shrinks. Pages leave the free lists before the source is called, so the lock is
+ * not held across it, and the rest of their run can still be used meanwhile. */
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
-#include "lib/pages/locked.h"
+#include "lib/pages/free_lists.h"
 
-/* Decay leaves this share of the heap's used pages alone. Purging splits huge pages, which would
- * cost a busy heap more than so little memory is worth. */
+/* Decay leaves this share of the used pages alone. Purging splits huge pages, which would cost a
+ * busy heap more than so little memory is worth. */
 enum { DECAY_TOLERANCE = 32 };
 
-static bool is_whole_chunk(const tier_run *run) { return run->pages == run->chunk->pages; }
+enum { WORK_FOR_A_LOOK = 2 };
 
-static void check_out(tier_pages *pages, tier_run *run, tier_list *out) {
-  tier_pages_remove(pages, run);
-  run->state = TIER_RUN_PURGING;
-  tier_list_push_back(out, &run->node);
-}
-
-static void release(tier_pages *pages, tier_run *whole) {
-  tier_chunk *chunk = whole->chunk;
-  size_t size = tier_run_size(whole);
-  size_t backed = tier_level_one_is_os(pages->level) ? whole->backed * TIER_PAGE : size;
+/* Releases the first empty chunk if it has at most `most_backed` backed pages, and adds those to
+ * `*given`. */
+static bool release_one(tier_pages *pages, size_t most_backed, size_t *given, tier_work *work) {
+  if (*work <= 0) return false;
   tier_pages_lock(pages);
-  tier_pages_unlink_chunk(pages, chunk);
+  tier_run *whole = tier_pages_empty_run(pages, pages->empty_chunks.first);
+  if (whole && whole->free.backed > most_backed) whole = NULL;
+  if (whole) tier_pages_give_up(pages, whole);
   tier_lock_drop(&pages->lock);
-  tier_level_one_release(pages->level, chunk->start, size, backed);
-  tier_chunk_destroy(chunk);
-}
-
-static void stop_huge_pages(tier_chunk *chunk) {
-  if (chunk->huge) tier_chunk_set_huge(chunk, false);
-  chunk->regrown = 0;
-}
-
-/* Purges the whole OS pages of a checked-out run, all but its first `keep` pages, and puts it
- * back. */
-static void purge(tier_pages *pages, tier_run *run, size_t keep) {
-  tier_chunk *chunk = run->chunk;
-  size_t unit = tier_os_page_size();
-  uintptr_t base = (uintptr_t)chunk->start;
-  uintptr_t start = tier_round_up((uintptr_t)run->start + keep * TIER_PAGE, unit);
-  uintptr_t end = tier_max(start, tier_round_down((uintptr_t)tier_run_end(run), unit));
-  size_t from = (start - base) / TIER_PAGE;
-  size_t to = (end - base) / TIER_PAGE;
-  tier_pages_lock(pages);
-  if (from < to) {
-    size_t backed = tier_bits_count(chunk->backed, from, to);
-    stop_huge_pages(chunk);
-    tier_lock_drop(&pages->lock);
-    bool purged =
-        tier_level_one_purge(pages->level, (void *)start, end - start, backed * TIER_PAGE);
-    /* The bitmaps are zero already. This gives their memory back. */
-    size_t words = (to - from) * TIER_BITMAP_WORDS_PER_PAGE;
-    if (words * sizeof(uint64_t) >= 2 * unit) {
-      tier_os_clear(chunk->bitmaps + from * TIER_BITMAP_WORDS_PER_PAGE, words * sizeof(uint64_t));
-    }
-    tier_pages_lock(pages);
-    if (purged) {
-      tier_bits_fill(chunk->backed, from, to, false);
-      run->backed -= backed;
-    }
-  }
-  tier_pages_insert(pages, run);
-  tier_lock_drop(&pages->lock);
-}
-
-static void give_back(tier_pages *pages, tier_list *runs) {
-  TIER_EACH(node, runs) {
-    tier_run *run = tier_run_of(node);
-    if (is_whole_chunk(run)) {
-      release(pages, run);
-    } else {
-      purge(pages, run, 0);
-    }
-  }
-}
-
-/* Checks out the chunks that are wholly free and have at most `backed` backed pages. */
-static void check_out_chunks(tier_pages *pages, size_t backed, tier_list *out) {
-  TIER_EACH(node, &pages->chunks) {
-    tier_run *run = *tier_page_map_entry(&pages->map, ((tier_chunk *)node)->start);
-    if (run->state == TIER_RUN_FREE && is_whole_chunk(run) && run->backed <= backed) {
-      check_out(pages, run, out);
-    }
-  }
-}
-
-/* Checks out runs, longest first, that have `quota` backed pages in all. One that has more than
- * the rest of the quota is returned apart, with how many of its pages to keep. */
-static tier_run *check_out_backed(tier_pages *pages, size_t quota, tier_list *out, size_t *keep) {
-  bool can_purge = pages->level->source.purge != NULL;
-  for (size_t i = TIER_RUN_LISTS; i-- > 0 && quota > 0;) {
-    TIER_EACH(node, &pages->backed.lists[i]) {
-      tier_run *run = tier_run_of(node);
-      if (run->backed <= quota && (can_purge || is_whole_chunk(run))) {
-        quota -= run->backed;
-        check_out(pages, run, out);
-      } else if (can_purge) {
-        *keep = run->backed - quota; /* runs are reused from their start */
-        check_out(pages, run, &(tier_list){NULL});
-        return run;
-      }
-    }
-  }
-  return NULL;
-}
-
-static void restart_low_water(tier_pages *pages) {
-  tier_pages_lock(pages);
-  pages->free_backed_low = pages->free_backed;
-  tier_lock_drop(&pages->lock);
-}
-
-void tier_pages_release_free_chunks(tier_pages *pages) {
-  tier_list runs = {NULL};
-  tier_pages_lock(pages);
-  check_out_chunks(pages, SIZE_MAX, &runs);
-  pages->free_backed_low = tier_min(pages->free_backed_low, pages->free_backed);
-  tier_lock_drop(&pages->lock);
-  give_back(pages, &runs);
-}
-
-void tier_pages_trim(tier_pages *pages) {
-  tier_list runs = {NULL};
-  size_t keep;
-  tier_pages_lock(pages);
-  check_out_chunks(pages, SIZE_MAX, &runs);
-  check_out_backed(pages, SIZE_MAX, &runs, &keep);
-  for (size_t i = 0; i < TIER_RUN_LISTS; i++) {
-    TIER_EACH(node, &pages->unbacked.lists[i]) {
-      if (tier_run_of(node)->chunk->was_huge) check_out(pages, tier_run_of(node), &runs);
-    }
-  }
-  TIER_EACH(node, &runs) stop_huge_pages(tier_run_of(node)->chunk);
-  TIER_EACH(node, &pages->chunks)((tier_chunk *)node)->was_huge = ((tier_chunk *)node)->huge;
-  tier_lock_drop(&pages->lock);
-  give_back(pages, &runs);
-  restart_low_water(pages);
-}
-
-void tier_pages_decay(tier_pages *pages) {
-  tier_list runs = {NULL};
-  size_t keep = 0;
-  tier_pages_lock(pages);
-  size_t used = pages->level->held / TIER_PAGE - pages->free_pages;
-  size_t quota = pages->free_backed_low > used / DECAY_TOLERANCE ? pages->free_backed_low : 0;
-  check_out_chunks(pages, 0, &runs);
-  tier_run *part = check_out_backed(pages, quota, &runs, &keep);
-  tier_lock_drop(&pages->lock);
-  if (part) purge(pages, part, keep);
-  give_back(pages, &runs);
-  restart_low_water(pages);
-}
-
-bool tier_pages_purge_inside(tier_pages *pages, tier_run *run, char *start, size_t size,
-                             size_t backed) {
-  tier_pages_lock(pages);
-  stop_huge_pages(run->chunk);
-  tier_lock_drop(&pages->lock);
-  return tier_level_one_purge(pages->level, start, size, backed);
-}
-
-bool tier_pages_zero_lazily(tier_pages *pages, tier_run *run) {
-  if (!tier_level_one_is_os(pages->level)) return false;
-  tier_pages_lock(pages);
-  run->chunk->sparse = true;
-  stop_huge_pages(run->chunk);
-  tier_lock_drop(&pages->lock);
-  tier_os_clear(run->start, tier_run_size(run));
+  if (!whole) return false;
+  size_t backed = whole->free.backed;
+  *given += backed;
+  *work -= (tier_work)(4 * TIER_WORK_SYSTEM_CALL + backed * TIER_WORK_PAGE);
+  tier_chunk_pool_put(pages->pool, whole->chunk, backed);
   return true;
 }
 
-void tier_pages_destroy(tier_pages *pages) {
-  TIER_EACH(node, &pages->chunks) {
-    tier_chunk *chunk = (tier_chunk *)node;
-    tier_level_one_release(pages->level, chunk->start, chunk->pages * TIER_PAGE, 0);
-    tier_chunk_destroy(chunk);
+void tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work) {
+  size_t given = 0;
+  while (TIER_PEEK(pages->free) > 0 && release_one(pages, most_backed, &given, work)) continue;
+}
+
+/* It is not tried again until it has changed. */
+static void set_stuck(tier_pages *pages, tier_run *run) {
+  tier_pages_remove(pages, run);
+  run->free.stuck = true;
+  tier_pages_add(pages, run);
+}
+
+/* Takes the last `count` or so backed pages of a run out of the lists, in whole OS pages. They come
+ * from its end, because runs are reused from their start. NULL if there are none. */
+static tier_run *check_out(tier_pages *pages, tier_run *run, size_t count) {
+  size_t unit = tier_max(tier_os_page_size(), pages->unit * TIER_PAGE);
+  tier_chunk *chunk = run->chunk;
+  uintptr_t low = tier_round_up((uintptr_t)run->start, unit);
+  uintptr_t high = tier_max(low, tier_round_down((uintptr_t)tier_run_end(run), unit));
+  size_t first = tier_chunk_page(chunk, low);
+  size_t last =
+      low < high ? tier_bits_end(chunk->backed, first, tier_chunk_page(chunk, high)) : first;
+  if (last == first) {
+    set_stuck(pages, run);
+    return NULL;
   }
+  tier_pages_remove(pages, run);
+  uintptr_t end = tier_round_up((uintptr_t)chunk->start + last * TIER_PAGE, unit);
+  uintptr_t start = end - tier_min(count, (end - low) / TIER_PAGE) * TIER_PAGE;
+  /* Half a huge page is dearer to give back than the whole. */
+  start = tier_max(low, tier_round_down(start, pages->pool->can_be_huge ? TIER_HUGE_PAGE : unit));
+  tier_pages_cut(pages, run, (start - (uintptr_t)run->start) / TIER_PAGE,
+                 (end - start) / TIER_PAGE);
+  run->state = TIER_RUN_PURGING;
+  tier_page_map_enter(&pages->pool->map, run);
+  return run;
+}
+
+static bool purge(tier_pages *pages, const tier_run *run) {
+  tier_chunk_stop_huge_pages(run->chunk);
+  if (!tier_level_one_purge(pages->pool->level, run->start, tier_run_size(run),
+                            run->free.backed * TIER_PAGE)) {
+    return false;
+  }
+  tier_chunk_pool_count_resident(pages->pool, -run->free.backed);
+  /* The bitmaps are zero already. This gives their memory back. */
+  uintptr_t bitmaps =
+      (uintptr_t)(run->chunk->bitmaps + tier_run_first_page(run) * TIER_BITMAP_WORDS_PER_PAGE);
+  uintptr_t start = tier_round_up(bitmaps, tier_os_page_size());
+  uintptr_t end = tier_round_down(
+      bitmaps + run->pages * TIER_BITMAP_WORDS_PER_PAGE * sizeof(uint64_t), tier_os_page_size());
+  if (start < end) tier_os_purge((void *)start, end - start);
+  return true;
+}
+
+/* Purges one piece, and adds its pages to `*given`. False if there is none left to try. */
+static bool purge_one(tier_pages *pages, size_t count, size_t *given, tier_work *work) {
+  tier_pages_lock(pages);
+  tier_run *longest = tier_free_runs_longest(&pages->backed);
+  tier_run *run = longest ? check_out(pages, longest, count) : NULL;
+  tier_lock_drop(&pages->lock);
+  *work -= WORK_FOR_A_LOOK;
+  if (!run) return longest != NULL;
+  *work -= (tier_work)(TIER_WORK_SYSTEM_CALL + run->free.backed * TIER_WORK_PAGE);
+  bool purged = purge(pages, run);
+  tier_pages_lock(pages);
+  if (purged) {
+    size_t first = tier_run_first_page(run);
+    tier_bits_fill(run->chunk->backed, first, first + run->pages, false);
+    *given += run->free.backed;
+    run->free.backed = 0;
+  }
+  if (tier_pages_has(pages, run->chunk)) {
+    run = tier_pages_insert(pages, run);
+    if (!purged) set_stuck(pages, run);
+  }
+  tier_lock_drop(&pages->lock);
+  return true;
+}
+
+size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work) {
+  size_t given = 0;
+  bool can_purge = pages->pool->level->source.purge != NULL;
+  while (given<count && * work> 0) {
+    size_t piece = tier_min(count - given, (size_t)*work / TIER_WORK_PAGE + 1);
+    /* If it cannot be purged piece by piece, a chunk can only go at once. */
+    if (release_one(pages, can_purge ? piece : count - given, &given, work)) continue;
+    if (!can_purge || *work <= 0) break;
+    can_purge = purge_one(pages, piece, &given, work);
+  }
+  if (given > 0) tier_pages_release_empty(pages, 0, &(tier_work){TIER_WORK_SYSTEM_CALL});
+  if (given > 0 && early) {
+    tier_pages_lock(pages);
+    pages->reserve.given += given;
+    tier_lock_drop(&pages->lock);
+  }
+  return given;
+}
+
+size_t tier_pages_next_period(tier_pages *pages) {
+  tier_pages_lock(pages);
+  size_t unused = pages->free_backed_low;
+  if (unused <= (pages->held - pages->free) / DECAY_TOLERANCE) unused = 0;
+  pages->free_backed_low = pages->free_backed;
+  tier_reserve_decay(&pages->reserve, unused);
+  tier_lock_drop(&pages->lock);
+  return unused;
 }

@@ -1,13 +1,14 @@
 /* From an address to its run: a radix tree of three levels, grown on demand.
  *
- * Every page of a span is entered, and the first and last page of any other run. Other entries of a
- * chunk may be stale, but point only into that chunk's own descriptors. Lookups take no lock: the
- * entries for a live block were written before it was handed out, and do not change under it. */
+ * Every page of a span is entered, the first and last page of any other run of a chunk, and the
+ * first page of a solo block. Other entries of a chunk may be stale, but point only into that
+ * chunk's own descriptors. Lookups take no lock: the entries for a live block were written before
+ * it was handed out, and do not change under it. */
 #ifndef TIERALLOC_LIB_PAGES_PAGE_MAP_H
 #define TIERALLOC_LIB_PAGES_PAGE_MAP_H
 
 #include "lib/base/arena.h"
-#include "lib/pages/chunk.h"
+#include "lib/pages/run.h"
 
 enum {
   TIER_MAP_BITS = 12,
@@ -23,6 +24,7 @@ typedef struct tier_map_node {
 typedef struct tier_page_map {
   tier_map_node *stock; /* an array of unused nodes */
   size_t stocked;
+  size_t promised; /* to ranges that the source has yet to place */
   tier_map_node root;
 } tier_page_map;
 
@@ -54,10 +56,13 @@ static inline tier_run *tier_page_map_find(const tier_page_map *map, const void 
              : NULL;
 }
 
-/* These three need level one's lock. Stocking comes first, so that covering a range of `size`
- * bytes cannot fail, wherever the source puts it. */
-bool tier_page_map_stock(tier_page_map *map, tier_arena *arena, size_t size);
-void tier_page_map_cover(tier_page_map *map, const char *start, size_t size);
+/* These need the chunk pool's lock. Covering a range takes nodes, and fails if there is no memory.
+ * But it cannot fail for one page after a promise, which the caller withdraws just before. */
+bool tier_page_map_cover(tier_page_map *map, tier_arena *arena, const char *start, size_t size);
+bool tier_page_map_promise(tier_page_map *map, tier_arena *arena);
+void tier_page_map_withdraw_promise(tier_page_map *map);
+
+/* For a range that no other thread is using. */
 void tier_page_map_clear(tier_page_map *map, const char *start, size_t size);
 
 #endif

@@ -1,190 +1,265 @@
 #include "lib/pages/pages.h"
 
+#include <string.h>
+
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
-#include "lib/base/settings.h"
-#include "lib/pages/locked.h"
+#include "lib/pages/free_lists.h"
 
-/* Purging turns a chunk's huge pages off, or the kernel would fill the holes again. They come back
- * when this many of its pages have been faulted in: the heap is growing once more. */
-enum { REGROWTH_FOR_HUGE_PAGES = TIER_MIB / TIER_PAGE };
+enum { REGION_PAGES = TIER_HUGE_PAGE / TIER_PAGE };
 
-void tier_pages_init(tier_pages *pages, tier_level_one *level, tier_arena *arena) {
-  tier_lock_init(&pages->lock, level->lock.shared);
-  pages->level = level;
-  pages->arena = arena;
+/* Addresses, from `start` to below `end`. */
+typedef struct range {
+  uintptr_t start;
+  uintptr_t end;
+} range;
+
+static void lose_chunks(tier_lock *lock) {
+  tier_pages *pages = TIER_CONTAINER(lock, tier_pages, lock);
+  memset(&pages->backed, 0, sizeof pages->backed);
+  memset(&pages->unbacked, 0, sizeof pages->unbacked);
+  pages->empty_chunks.first = NULL;
+  pages->held = pages->free = pages->free_backed = pages->free_backed_low = 0;
 }
 
-bool tier_pages_want_huge(const tier_pages *pages, const tier_chunk *chunk) {
-  return tier_level_one_is_os(pages->level) && chunk->pages * TIER_PAGE >= TIER_HUGE_PAGE &&
-         !chunk->sparse && tier_settings_get(TIER_HUGE_PAGES);
+void tier_pages_init(tier_pages *pages, tier_chunk_pool *pool, size_t unit) {
+  tier_lock_init(&pages->lock, pool->level->shared, lose_chunks);
+  pages->pool = pool;
+  pages->unit = unit;
 }
 
-static tier_run *free_run_at(const tier_pages *pages, const char *p) {
-  tier_run *run = *tier_page_map_entry(&pages->map, p);
-  return run->state == TIER_RUN_FREE ? run : NULL;
-}
+/* ---- Huge pages ----
+ * A region is an aligned 2 MiB. It gets a huge page only if it is advised before any of it is
+ * touched, and then all of it counts as backed. */
 
-tier_run *tier_pages_free_after(const tier_pages *pages, const tier_run *run) {
-  bool last = tier_run_first_page(run) + run->pages == run->chunk->pages;
-  return last ? NULL : free_run_at(pages, tier_run_end(run));
-}
-
-/* For a run that has no free neighbour. */
-static void add(tier_pages *pages, tier_run *run) {
-  run->state = TIER_RUN_FREE;
-  tier_page_map_enter(&pages->map, run);
-  tier_free_runs_add(run->backed ? &pages->backed : &pages->unbacked, run);
-  pages->free_pages += run->pages;
-  pages->free_backed += run->backed;
-}
-
-void tier_pages_remove(tier_pages *pages, tier_run *run) {
-  tier_free_runs_remove(run->backed ? &pages->backed : &pages->unbacked, run);
-  pages->free_pages -= run->pages;
-  pages->free_backed -= run->backed;
-}
-
-static void absorb(tier_pages *pages, tier_run *run, tier_run *neighbour) {
-  if (!neighbour) return;
-  tier_pages_remove(pages, neighbour);
-  if (neighbour->start < run->start) run->start = neighbour->start;
-  run->pages += neighbour->pages;
-  run->backed += neighbour->backed;
-  tier_chunk_drop_run(neighbour);
-}
-
-void tier_pages_insert(tier_pages *pages, tier_run *run) {
-  if (run->start != run->chunk->start) absorb(pages, run, free_run_at(pages, run->start - 1));
-  absorb(pages, run, tier_pages_free_after(pages, run));
-  if (run->pages == run->chunk->pages) run->chunk->sparse = false;
-  add(pages, run);
-}
-
-static size_t count_backed(const tier_run *run, size_t count) {
-  if (run->backed == run->pages) return count;
-  size_t first = tier_run_first_page(run);
-  return run->backed ? tier_bits_count(run->chunk->backed, first, first + count) : 0;
-}
-
-/* Cuts the first `count` pages off a free run that is out of the lists, and returns them. The rest
- * goes back in. */
-static tier_run *cut(tier_pages *pages, tier_run *run, size_t count) {
-  if (count < run->pages) {
-    size_t backed = count_backed(run, count);
-    tier_run *rest =
-        tier_chunk_new_run(run->chunk, run->start + count * TIER_PAGE, run->pages - count);
-    rest->backed = run->backed - backed;
-    run->pages = (uint32_t)count;
-    run->backed = backed;
-    add(pages, rest);
+static bool is_untouched_region(const tier_run *run, uintptr_t region) {
+  if (region < (uintptr_t)run->start || region + TIER_HUGE_PAGE > (uintptr_t)tier_run_end(run)) {
+    return false;
   }
+  size_t first = tier_chunk_page(run->chunk, region);
+  return tier_bits_end(run->chunk->backed, first, first + REGION_PAGES) == first;
+}
+
+/* Marks as backed the last untouched regions of a free run that `wanted` reaches into. */
+static range claim_regions(tier_run *run, range wanted, bool may_start_before) {
+  range huge = {0, tier_round_up(wanted.end, TIER_HUGE_PAGE)};
+  if (!is_untouched_region(run, huge.end - TIER_HUGE_PAGE)) huge.end -= TIER_HUGE_PAGE;
+  uintptr_t lowest =
+      may_start_before ? tier_round_down(wanted.start, TIER_HUGE_PAGE) : wanted.start;
+  huge.start = huge.end;
+  while (huge.start >= lowest + TIER_HUGE_PAGE &&
+         is_untouched_region(run, huge.start - TIER_HUGE_PAGE)) {
+    huge.start -= TIER_HUGE_PAGE;
+  }
+  if (huge.start == huge.end) return huge;
+  size_t first = tier_chunk_page(run->chunk, huge.start);
+  size_t count = (huge.end - huge.start) / TIER_PAGE;
+  tier_bits_fill(run->chunk->backed, first, first + count, true);
+  run->free.backed += count;
+  return huge;
+}
+
+/* The caller has a used run in the chunk, so the chunk stays. */
+static void unlock_and_advise(tier_pages *pages, tier_chunk *chunk, range huge) {
+  tier_lock_drop(&pages->lock);
+  if (huge.start == huge.end) return;
+  tier_os_advise_huge((void *)huge.start, huge.end - huge.start, true);
+  TIER_POKE(chunk->advised, true);
+}
+
+/* ---- Taking runs ---- */
+
+/* Cuts `count` pages for use out of a listed free run, after its first `skipped`. */
+static tier_run *cut_for_use(tier_pages *pages, tier_run *run, size_t skipped, size_t count,
+                             tier_page_request *request, range *huge) {
+  tier_pages_remove(pages, run);
+  request->dirty = count * TIER_PAGE;
+  request->fresh = 0;
+  if (tier_pages_count_backed(run, skipped, count) == count) {
+    return tier_pages_cut(pages, run, skipped, count);
+  }
+  tier_chunk *chunk = run->chunk;
+  size_t first = tier_run_first_page(run) + skipped;
+  request->dirty = (tier_bits_end(chunk->backed, first, first + count) - first) * TIER_PAGE;
+  if (request->before_huge < count * TIER_PAGE - request->dirty) {
+    uintptr_t start = (uintptr_t)run->start + skipped * TIER_PAGE;
+    range wanted = {start + request->dirty + request->before_huge, start + count * TIER_PAGE};
+    *huge = claim_regions(run, wanted, request->before_huge == 0);
+  }
+  tier_pages_cut(pages, run, skipped, count);
+  tier_bits_fill(chunk->backed, first, first + count, true);
+  size_t fresh = count - run->free.backed + (huge->end - huge->start) / TIER_PAGE;
+  request->fresh = fresh * TIER_PAGE;
+  tier_reserve_note_fresh(&pages->reserve, fresh);
+  tier_chunk_pool_count_resident(pages->pool, fresh);
   return run;
 }
 
-/* Notes that a run from `cut` is about to be used. Returns how many bytes may not be zero. */
-static size_t mark_backed(tier_pages *pages, tier_run *run) {
-  pages->free_backed_low = tier_min(pages->free_backed_low, pages->free_backed);
-  if (run->backed == run->pages) return tier_run_size(run);
-  tier_chunk *chunk = run->chunk;
-  size_t first = tier_run_first_page(run);
-  size_t dirty = tier_bits_end(chunk->backed, first, first + run->pages) - first;
-  tier_bits_fill(chunk->backed, first, first + run->pages, true);
-  chunk->regrown += run->pages - run->backed;
-  if (!chunk->huge && chunk->regrown >= REGROWTH_FOR_HUGE_PAGES &&
-      tier_pages_want_huge(pages, chunk)) {
-    tier_chunk_set_huge(chunk, true);
-  }
-  return pages->level->source.zeroed ? dirty * TIER_PAGE : tier_run_size(run);
+/* Adds a used run to the counts, or with a `sign` of -1 takes it out. */
+static void count_use(tier_pages *pages, const tier_run *run, int sign) {
+  size_t usable = tier_run_is_span(run) ? run->pages : run->block.usable;
+  pages->used[run->size_class] += (size_t)sign * usable;
+  pages->rounding += (size_t)sign * (run->pages - usable);
 }
 
-tier_run *tier_pages_carve(tier_pages *pages, tier_run *from, tier_page_request *request) {
-  size_t skipped = request->alignment ? -(uintptr_t)from->start & (request->alignment - 1) : 0;
-  tier_pages_remove(pages, from);
-  if (skipped > 0) {
-    tier_run *before = cut(pages, from, skipped / TIER_PAGE);
-    from = tier_pages_free_after(pages, before);
-    tier_pages_remove(pages, from);
-    add(pages, before);
+static void set_keys(const tier_pages *pages, const tier_run *span, size_t key) {
+  if (!pages->pool->keys) return;
+  for (char *p = span->start; p != tier_run_end(span); p += TIER_GRANULE) {
+    *tier_key_map_entry(pages->pool->keys, p) = (uint8_t)key;
   }
-  tier_run *run = cut(pages, from, tier_min(request->pages, from->pages));
-  request->dirty = mark_backed(pages, run);
+}
+
+/* The alignment in bytes that runs of this page heap lack for the request, or 0. */
+static size_t missing_alignment(const tier_pages *pages, const tier_page_request *request) {
+  bool granular = pages->pool->roomy && tier_class_has_spans(request->size_class);
+  size_t alignment = granular ? TIER_GRANULE : request->alignment;
+  return alignment > pages->unit * TIER_PAGE ? alignment : 0;
+}
+
+static size_t pages_to_skip(const tier_pages *pages, const tier_run *run,
+                            const tier_page_request *request) {
+  size_t alignment = missing_alignment(pages, request);
+  return alignment ? (-(uintptr_t)run->start & (alignment - 1)) / TIER_PAGE : 0;
+}
+
+/* Serves the request from a free run that is long enough for its `least`, and drops the lock. */
+static tier_run *carve_and_unlock(tier_pages *pages, tier_run *from, tier_page_request *request) {
+  size_t skipped = pages_to_skip(pages, from, request);
+  size_t count = tier_min(tier_round_up(request->pages, pages->unit), from->pages - skipped);
+  range huge = {0, 0};
+  tier_run *run = cut_for_use(pages, from, skipped, count, request, &huge);
   run->state = TIER_RUN_USED;
   run->size_class = (uint8_t)request->size_class;
-  run->cached = false;
-  pages->used_pages[run->size_class] += run->pages;
-  tier_page_map_enter(&pages->map, run);
+  run->shard = (uint8_t)request->shard;
+  tier_page_map_enter(&pages->pool->map, run);
   if (tier_run_is_span(run)) {
+    run->span.capacity = run->span.free = 0; /* until the pool has made it one */
     for (char *p = run->start; p != tier_run_end(run); p += TIER_PAGE) {
-      *tier_page_map_entry(&pages->map, p) = run;
+      *tier_page_map_entry(&pages->pool->map, p) = run;
     }
+    set_keys(pages, run, TIER_KEY_(run->size_class));
+  } else {
+    run->block.usable = (uint32_t)request->usable;
+    run->block.offset = (uint16_t)request->offset;
+    run->block.cached = false;
   }
+  count_use(pages, run, 1);
+  unlock_and_advise(pages, run->chunk, huge);
   return run;
 }
 
 /* A full-length run if there is one, and else a leftover that will do. */
-static tier_run *fit(const tier_free_runs *runs, const tier_page_request *request) {
-  size_t extra = tier_request_slack(request) + request->headroom;
-  tier_run *run = tier_free_runs_fit(runs, request->pages + extra);
+static tier_run *search(const tier_pages *pages, const tier_free_runs *runs,
+                        const tier_page_request *request, tier_fit fit) {
+  size_t alignment = missing_alignment(pages, request);
+  size_t extra = (alignment ? alignment / TIER_PAGE - 1 : 0) + request->headroom;
+  tier_run *run = tier_free_runs_fit(runs, request->pages + extra, fit == TIER_FIT_THOROUGH);
   if (run || request->least == request->pages) return run;
-  return tier_free_runs_fit(runs, request->least + extra);
+  return tier_free_runs_fit(runs, request->least + extra, fit == TIER_FIT_THOROUGH);
 }
 
-tier_run *tier_pages_take(tier_pages *pages, tier_page_request *request) {
-  tier_run *run = fit(&pages->backed, request);
-  if (!run) run = fit(&pages->unbacked, request);
-  return run ? tier_pages_carve(pages, run, request) : NULL;
+static tier_run *last_empty_chunk(const tier_pages *pages, const tier_page_request *request) {
+  tier_node *first = pages->empty_chunks.first;
+  tier_run *run = tier_pages_empty_run(pages, first ? first->prev : NULL);
+  return run && run->pages >= pages_to_skip(pages, run, request) + request->pages ? run : NULL;
 }
 
-tier_run *tier_pages_reuse(tier_pages *pages, tier_page_request *request) {
+static tier_run *find(const tier_pages *pages, const tier_page_request *request, tier_fit fit) {
+  tier_run *run = fit == TIER_FIT_CHUNK ? last_empty_chunk(pages, request)
+                                        : search(pages, &pages->backed, request, fit);
+  if (fit > TIER_FIT_BACKED) return run ? run : search(pages, &pages->unbacked, request, fit);
+  if (!run || run->free.backed == run->pages) return run;
+  size_t skipped = pages_to_skip(pages, run, request);
+  size_t count = tier_min(request->pages, run->pages - skipped);
+  /* Whether a new region gets a huge page is decided for requests that expect new memory. */
+  uintptr_t last = (uintptr_t)run->start + (skipped + count - 1) * TIER_PAGE;
+  if (pages->pool->can_be_huge && is_untouched_region(run, tier_round_down(last, TIER_HUGE_PAGE)))
+    return NULL;
+  return 2 * tier_pages_count_backed(run, skipped, count) >= count ? run : NULL;
+}
+
+tier_run *tier_pages_take(tier_pages *pages, tier_page_request *request, tier_fit fit) {
+  return tier_pages_borrow(pages, pages, request, fit);
+}
+
+static tier_run *adopt_and_carve(tier_pages *pages, tier_run *whole, tier_page_request *request) {
   tier_pages_lock(pages);
-  tier_run *run = fit(&pages->backed, request);
-  if (run) {
-    size_t count = tier_min(request->pages, run->pages);
-    run = 2 * count_backed(run, count) >= count ? tier_pages_carve(pages, run, request) : NULL;
+  __atomic_store_n(&whole->chunk->owner, pages, __ATOMIC_RELEASE); /* a census finds it by this */
+  whole->chunk->owner_era = pages->lock.era;
+  TIER_POKE(pages->held, pages->held + whole->pages);
+  tier_pages_add(pages, whole);
+  return carve_and_unlock(pages, whole, request);
+}
+
+tier_run *tier_pages_borrow(tier_pages *pages, tier_pages *lender, tier_page_request *request,
+                            tier_fit fit) {
+  if (TIER_PEEK(*(fit <= TIER_FIT_BACKED ? &lender->free_backed : &lender->free)) == 0) return NULL;
+  tier_pages_lock(lender);
+  tier_run *run = find(lender, request, fit);
+  if (!run) {
+    tier_lock_drop(&lender->lock);
+    return NULL;
   }
+  if (lender == pages) return carve_and_unlock(pages, run, request);
+  bool whole = tier_run_is_whole_chunk(run);
+  size_t lent = whole ? run->free.backed : request->pages;
+  lender->reserve.given += lent;
+  if (whole) {
+    tier_pages_give_up(lender, run);
+    tier_lock_drop(&lender->lock);
+  }
+  run = whole ? adopt_and_carve(pages, run, request) : carve_and_unlock(lender, run, request);
+  tier_pages_lock(pages);
+  tier_reserve_note_fresh(&pages->reserve, lent);
   tier_lock_drop(&pages->lock);
   return run;
 }
 
-static void clear_window(const tier_class_window *window, const tier_run *span) {
-  size_t first = (uintptr_t)span->start / TIER_PAGE - window->first_page;
-  for (size_t i = 0; i < span->pages; i++) {
-    if (first + i < window->pages) TIER_POKE(window->keys[first + i], 0);
-  }
+tier_run *tier_pages_grow(tier_pages *pages, tier_page_request *request) {
+  tier_chunk *chunk = tier_chunk_pool_get(pages->pool, request, TIER_PEEK(pages->held));
+  if (!chunk) return NULL;
+  return adopt_and_carve(pages, tier_chunk_new_run(chunk, chunk->start, chunk->pages), request);
 }
 
-void tier_pages_free(tier_pages *pages, tier_run *run) {
+/* ---- Returning runs ---- */
+
+tier_pages *tier_pages_free(tier_run *run) {
+  tier_pages *pages = run->chunk->owner;
+  if (tier_run_is_span(run)) set_keys(pages, run, 0);
   tier_pages_lock(pages);
-  if (pages->window && tier_run_is_span(run)) clear_window(pages->window, run);
-  pages->used_pages[run->size_class] -= run->pages;
-  run->backed = run->pages;
-  tier_pages_insert(pages, run);
+  if (tier_pages_has(pages, run->chunk)) {
+    count_use(pages, run, -1);
+    run->free.backed = run->pages;
+    tier_pages_insert(pages, run);
+  }
   tier_lock_drop(&pages->lock);
+  return pages;
 }
 
-bool tier_pages_resize(tier_pages *pages, tier_run *run, size_t count, size_t size_class) {
-  tier_pages_lock(pages);
+bool tier_pages_resize(tier_run *run, tier_page_request *request) {
+  tier_pages *pages = run->chunk->owner;
+  size_t count = tier_round_up(request->pages, pages->unit);
   size_t old_count = run->pages;
-  tier_run *after = tier_pages_free_after(pages, run);
-  bool fits = count <= old_count + (after ? after->pages : 0);
+  range huge = {0, 0};
+  request->fresh = 0;
+  tier_pages_lock(pages);
+  bool has = tier_pages_has(pages, run->chunk);
+  tier_run *after = has && count > old_count ? tier_pages_free_after(pages, run) : NULL;
+  bool fits = has && count <= old_count + (after ? after->pages : 0);
   if (fits) {
-    if (after && count > old_count) {
-      tier_pages_remove(pages, after);
-      mark_backed(pages, cut(pages, after, count - old_count));
-      tier_chunk_drop_run(after);
-    }
-    pages->used_pages[run->size_class] -= old_count;
-    pages->used_pages[size_class] += count;
-    run->size_class = (uint8_t)size_class;
+    if (after) tier_chunk_drop_run(cut_for_use(pages, after, 0, count - old_count, request, &huge));
+    count_use(pages, run, -1);
+    run->size_class = (uint8_t)request->size_class;
     run->pages = (uint32_t)count;
-    tier_page_map_enter(&pages->map, run);
+    run->block.usable = (uint32_t)request->usable;
+    count_use(pages, run, 1);
+    tier_page_map_enter(&pages->pool->map, run);
   }
-  if (count < old_count) {
+  if (fits && count < old_count) {
     tier_run *tail = tier_chunk_new_run(run->chunk, tier_run_end(run), old_count - count);
-    tail->backed = tail->pages;
+    tail->free.backed = tail->pages;
     tier_pages_insert(pages, tail);
   }
-  tier_lock_drop(&pages->lock);
+  unlock_and_advise(pages, run->chunk, huge);
   return fits;
 }

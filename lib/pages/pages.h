@@ -1,79 +1,68 @@
-/* The page heap: runs of pages, carved from chunks, coalesced when freed, and kept until they
- * decay. pages.c moves runs, chunk_alloc.c adds chunks, and give_back.c returns memory. */
+/* A page heap: the runs of the chunks that one shard holds, coalesced when they are freed. pages.c
+ * moves runs, and give_back.c returns their memory. Any thread; only the lock of a shard's spans or
+ * of the caches may not be held. */
 #ifndef TIERALLOC_LIB_PAGES_PAGES_H
 #define TIERALLOC_LIB_PAGES_PAGES_H
 
-#include "lib/level_one/level_one.h"
-#include "lib/pages/class_window.h"
+#include "lib/base/work.h"
+#include "lib/pages/chunk_pool.h"
 #include "lib/pages/free_runs.h"
-#include "lib/pages/page_map.h"
+#include "lib/pages/reserve.h"
 
-/* All zero, then tier_pages_init. `lock` guards the rest, but `chunks` changes only with level
- * one's lock held as well, so either is enough to read it. */
+/* All zero, then tier_pages_init. Counts are in pages, and other threads peek at them. */
 typedef struct tier_pages {
-  tier_lock lock;
-  tier_level_one *level;
-  tier_arena *arena;
-  const tier_class_window *window;
-  tier_list chunks;
-  size_t bookkeeping; /* bytes */
-  uint64_t lock_waits;
-  size_t free_pages;
+  _Alignas(TIER_CACHE_LINE) tier_lock lock;
+  tier_chunk_pool *pool;
+  size_t unit; /* every run here is a multiple of this many pages */
+  size_t held;
+  size_t free;
   size_t free_backed;     /* free pages that may hold memory */
   size_t free_backed_low; /* its low-water mark: these have lain unused since the last decay */
-  size_t used_pages[TIER_CLASSES];
-  tier_free_runs backed; /* runs with any such page; reused first, because faults are dear */
+  size_t rounding;        /* in blocks' runs, beyond their usable pages */
+  tier_reserve reserve;
+  uint64_t lock_waits;
+  tier_list empty_chunks;    /* those with no backed page first */
+  size_t used[TIER_CLASSES]; /* spans' pages, and blocks' usable ones */
+  tier_free_runs backed;     /* runs with any such page; reused first, because faults are dear */
   tier_free_runs unbacked;
-  tier_page_map map;
 } tier_pages;
 
-typedef struct tier_page_request {
-  size_t pages;
-  size_t least;     /* a shorter run of this length will do; equal to `pages` for a block */
-  size_t headroom;  /* free pages wanted after it, for a block that is growing */
-  size_t alignment; /* in bytes, if more than a page */
-  size_t size_class;
-  size_t dirty; /* result: the bytes from the run's start that may not be zero */
-} tier_page_request;
+/* What a request may take. */
+typedef enum tier_fit {
+  TIER_FIT_CHUNK,   /* only an empty chunk that is mostly backed */
+  TIER_FIT_BACKED,  /* only memory that is mostly backed already */
+  TIER_FIT_ANY,     /* any free run that is found in constant time */
+  TIER_FIT_THOROUGH /* any free run at all */
+} tier_fit;
 
-/* The most pages that a run or chunk can have, with room to spare for sums. */
-#define TIER_MAX_PAGES ((size_t)1 << 30)
+void tier_pages_init(tier_pages *pages, tier_chunk_pool *pool, size_t unit);
 
-void tier_pages_init(tier_pages *pages, tier_level_one *level, tier_arena *arena);
+/* A run from this page heap's free ones, or NULL. */
+tier_run *tier_pages_take(tier_pages *pages, tier_page_request *request, tier_fit fit);
 
-/* ---- Any thread, holding neither lock. ---- */
+/* The same for `pages`, from `lender`. If the run found is a whole chunk, the chunk moves. */
+tier_run *tier_pages_borrow(tier_pages *pages, tier_pages *lender, tier_page_request *request,
+                            tier_fit fit);
 
-/* A run that is mostly backed already, or NULL. */
-tier_run *tier_pages_reuse(tier_pages *pages, tier_page_request *request);
+/* A run from a new chunk, or NULL. Needs level one's lock. */
+tier_run *tier_pages_grow(tier_pages *pages, tier_page_request *request);
 
-/* Any run, from a new chunk if need be, or NULL. */
-tier_run *tier_pages_alloc(tier_pages *pages, tier_page_request *request);
+/* Calls no source, so any lock but a page heap's may be held. Returns the run's page heap. */
+tier_pages *tier_pages_free(tier_run *run);
 
-/* This one may be called with level one's lock, too. */
-void tier_pages_free(tier_pages *pages, tier_run *run);
+/* Makes a block's run serve `request` where it stands. */
+bool tier_pages_resize(tier_run *run, tier_page_request *request);
 
-/* Makes a block's run `count` pages of another class, where it stands. */
-bool tier_pages_resize(tier_pages *pages, tier_run *run, size_t count, size_t size_class);
+/* ---- With level one's lock. No other lock is held while the source runs. ---- */
 
-/* Grows a large block that has a chunk to itself, by having the source resize the chunk. Returns
- * the block's new run, or NULL with nothing changed. */
-tier_run *tier_pages_remap(tier_pages *pages, tier_run *run, size_t count);
+/* Purges about `count` backed free pages, and releases chunks that it leaves empty, while there is
+ * `work` left. Returns how many went. `early` says that they have not lain unused for a period. */
+size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work);
 
-/* Zeroes a block without touching it, and keeps huge pages from it. False if it cannot. */
-bool tier_pages_zero_lazily(tier_pages *pages, tier_run *run);
+/* Releases empty chunks, up to the first that has more than `most_backed` backed pages. */
+void tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work);
 
-/* ---- With level one's lock. ---- */
-
-void tier_pages_release_free_chunks(tier_pages *pages);
-
-/* Gives back all free pages, or as many as have lain unused since the last decay. */
-void tier_pages_trim(tier_pages *pages);
-void tier_pages_decay(tier_pages *pages);
-
-/* Purges whole OS pages inside a used run; `backed` bytes of them count as given back. */
-bool tier_pages_purge_inside(tier_pages *pages, tier_run *run, char *start, size_t size,
-                             size_t backed);
-
-void tier_pages_destroy(tier_pages *pages);
+/* Starts a new period of decay. Returns the pages that should go back for the last one. */
+size_t tier_pages_next_period(tier_pages *pages);
 
 #endif

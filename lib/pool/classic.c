@@ -7,8 +7,18 @@
 
 enum { REFILL_BLOCKS = 20, ALIGNMENT = 8 }; /* SGI's */
 
+/* The list of chunks goes too, so this pool releases no chunk again. */
+static void lose_blocks(tier_lock *lock) {
+  tier_classic *pool = TIER_CONTAINER(lock, tier_classic, lock);
+  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++)
+    pool->lists[k] = (tier_bin_){NULL, TIER_CLASSIC_ROOM};
+  pool->next = pool->end = NULL;
+  pool->chunks = NULL;
+  pool->chunk_count = pool->chunk_capacity = 0;
+}
+
 void tier_classic_init(tier_classic *pool, tier_level_one *level, tier_bin_ *lists) {
-  tier_lock_init(&pool->lock, level->lock.shared);
+  tier_lock_init(&pool->lock, level->shared, lose_blocks);
   pool->level = level;
   pool->lists = lists ? lists : pool->own_lists;
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) pool->lists[k].room = TIER_CLASSIC_ROOM;
@@ -19,14 +29,14 @@ static void lock_for(tier_classic *pool, size_t k) {
 }
 
 static void push(tier_classic *pool, size_t k, void *first, void *last, size_t count) {
-  tier_block_link(last, pool->lists[k].head);
+  tier_block_link(last, pool->lists[k].head, NULL);
   pool->lists[k].head = first;
   pool->lists[k].room -= (intptr_t)count;
 }
 
 static tier_batch pop(tier_classic *pool, size_t k, size_t want) {
   tier_batch batch = {pool->lists[k].head, tier_classic_length(pool, k)};
-  pool->lists[k].head = tier_batch_split(&batch, want).head;
+  pool->lists[k].head = tier_batch_split(&batch, want, NULL).head;
   pool->lists[k].room += (intptr_t)batch.count;
   return batch;
 }
@@ -67,30 +77,28 @@ static bool make_room_for_chunk(tier_classic *pool) {
   return true;
 }
 
-static char *acquire_chunk(tier_classic *pool, size_t size) {
-  if (!make_room_for_chunk(pool)) return NULL;
-  char *start = tier_level_one_acquire(pool->level, size, ALIGNMENT);
-  if (!start) return NULL;
+static void list_chunk(tier_classic *pool, char *start, size_t size) {
   size_t i = pool->chunk_count++;
   for (; i > 0 && (uintptr_t)pool->chunks[i - 1].start > (uintptr_t)start; i--) {
     pool->chunks[i] = pool->chunks[i - 1];
   }
   pool->chunks[i] = (tier_classic_chunk){start, size, 0};
-  return start;
 }
 
 /* Makes a new chunk the range. With both locks; it drops the pool's while the source runs. */
 static void grow(tier_classic *pool, size_t k, tier_effort effort) {
   size_t block = tier_class_size(k);
   size_t size = block * 2 * REFILL_BLOCKS + tier_round_up(pool->total / 16, ALIGNMENT);
+  if (!make_room_for_chunk(pool)) return;
   tier_lock_drop(&pool->lock);
-  char *start = acquire_chunk(pool, size);
+  char *start = tier_level_one_acquire(pool->level, size, ALIGNMENT);
   while (!start && effort == TIER_LAST && size > block) {
     size = tier_max(tier_round_down(size / 2, ALIGNMENT), block);
-    start = acquire_chunk(pool, size);
+    start = tier_level_one_acquire(pool->level, size, ALIGNMENT);
   }
   lock_for(pool, k);
   if (!start) return;
+  if (pool->chunks) list_chunk(pool, start, size);
   pool->next = start;
   pool->end = start + size;
   pool->total += size;
@@ -132,7 +140,7 @@ void tier_classic_put(tier_classic *pool, size_t k, void *list) {
   void *last = list;
   size_t count = 1;
   size_t most = TIER_PEEK(pool->level->held) / tier_class_size(k);
-  for (; tier_block_next(last); last = tier_block_next(last)) {
+  for (; tier_block_next(last, NULL); last = tier_block_next(last, NULL)) {
     if (++count > most) tier_fault("double free", last, tier_class_size(k), pool->level->name);
   }
   lock_for(pool, k);
@@ -141,6 +149,7 @@ void tier_classic_put(tier_classic *pool, size_t k, void *list) {
 }
 
 void tier_classic_destroy(tier_classic *pool) {
+  tier_lock_settle(&pool->lock);
   for (size_t i = 0; i < pool->chunk_count; i++) {
     tier_level_one_release(pool->level, pool->chunks[i].start, pool->chunks[i].size, 0);
   }

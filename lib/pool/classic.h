@@ -3,7 +3,7 @@
 #ifndef TIERALLOC_LIB_POOL_CLASSIC_H
 #define TIERALLOC_LIB_POOL_CLASSIC_H
 
-#include "lib/base/size_class.h"
+#include "lib/base/batch.h"
 #include "lib/level_one/level_one.h"
 #include "lib/level_one/oom.h"
 
@@ -13,8 +13,8 @@ typedef struct tier_classic_chunk {
   size_t free; /* bytes; meaningful only while chunks are being released */
 } tier_classic_chunk;
 
-/* All zero, then tier_classic_init. Level one's lock guards `chunks`; `lock` guards the rest. A new
- * range is set only with both. */
+/* All zero, then tier_classic_init. `lock` guards it. Chunks come and go only with level one's
+ * lock as well. */
 typedef struct tier_classic {
   tier_lock lock;
   tier_level_one *level;

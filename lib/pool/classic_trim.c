@@ -32,7 +32,7 @@ static bool count_free_bytes(tier_classic *pool) {
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
     size_t size = tier_class_size(k);
     size_t left = tier_classic_length(pool, k);
-    for (void *block = pool->lists[k].head; block; block = tier_block_next(block)) {
+    for (void *block = pool->lists[k].head; block; block = tier_block_next(block, NULL)) {
       tier_classic_chunk *chunk = chunk_of(pool, block, size);
       chunk->free += size;
       if (left-- == 0 || chunk->free > chunk->size) {
@@ -52,7 +52,7 @@ static void unlist(tier_classic *pool) {
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
     size_t kept = 0;
     tier_link_ *end = &pool->lists[k].head;
-    for (void *block = everything ? NULL : *end; block; block = tier_block_next(block)) {
+    for (void *block = everything ? NULL : *end; block; block = tier_block_next(block, NULL)) {
       if (is_free(chunk_of(pool, block, 0))) continue;
       *end = block;
       end = block;
@@ -67,23 +67,31 @@ static void unlist(tier_classic *pool) {
   }
 }
 
+/* Takes the last wholly free chunk off the list. Its `start` is NULL if there is none. */
+static tier_classic_chunk take_free_chunk(tier_classic *pool) {
+  tier_classic_chunk chunk = {NULL, 0, 0};
+  tier_lock_take(&pool->lock);
+  size_t i = pool->chunk_count;
+  while (i > 0 && !is_free(&pool->chunks[i - 1])) i--;
+  if (i > 0) {
+    chunk = pool->chunks[i - 1];
+    for (; i < pool->chunk_count; i++) pool->chunks[i - 1] = pool->chunks[i];
+    pool->chunk_count--;
+  }
+  tier_lock_drop(&pool->lock);
+  return chunk;
+}
+
 void tier_classic_trim(tier_classic *pool) {
   tier_lock_take(&pool->lock);
-  bool any = count_free_bytes(pool);
+  bool any = pool->lock.era == 0 && count_free_bytes(pool);
   if (any) unlist(pool);
   pool->free_at_walk = free_bytes(pool);
   tier_lock_drop(&pool->lock);
   if (!any) return;
-  size_t kept = 0;
-  for (size_t i = 0; i < pool->chunk_count; i++) {
-    tier_classic_chunk chunk = pool->chunks[i];
-    if (is_free(&chunk)) {
-      tier_level_one_release(pool->level, chunk.start, chunk.size, chunk.size);
-    } else {
-      pool->chunks[kept++] = chunk;
-    }
+  for (tier_classic_chunk chunk; (chunk = take_free_chunk(pool)).start;) {
+    tier_level_one_release(pool->level, chunk.start, chunk.size, chunk.size);
   }
-  pool->chunk_count = kept;
   tier_level_one_settle(pool->level);
 }
 

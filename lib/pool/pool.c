@@ -1,145 +1,112 @@
+/* Taking blocks out of the pool. */
 #include "lib/pool/pool.h"
 
-#include "lib/base/message.h"
-#include "lib/pool/span.h"
+#include "lib/base/os.h"
+#include "lib/pool/places.h"
 
 /* A leftover run shorter than this is not worth a span while there is other memory. */
 enum { SHORTEST_LEFTOVER = 4 };
 
-/* For sorting blocks by shard. With more shards than this, a pile is gone through once for each. */
-enum { PILES = 16 };
+/* A span with more than this share free is sparse, so compaction wastes at most that much. */
+enum { SPARSE_SHARE = 16 };
 
-static tier_pool_class *lock_class(tier_pool_shard *shard, size_t k) {
-  if (tier_lock_take(&shard->lock)) shard->classes[k].lock_waits++;
-  return &shard->classes[k];
+/* Spans are dense by nature, but a huge page must not double the size of a shard that is small. */
+#define LENT_BEFORE_HUGE_PAGES (1 * TIER_MIB)
+
+static void lose_spans(tier_lock *lock) {
+  tier_pool_shard *shard = TIER_CONTAINER(lock, tier_pool_shard, lock);
+  shard->unswept_bytes = shard->purged_pages = 0;
+  for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
+    shard->classes[k] = (tier_pool_class){.lent = shard->classes[k].lent};
+  }
 }
 
-/* `change` wraps round for blocks that leave. */
-static void count_free(tier_pool_shard *shard, size_t k, size_t change) {
-  TIER_POKE(shard->classes[k].free_blocks, shard->classes[k].free_blocks + change);
-  TIER_POKE(shard->free_bytes, shard->free_bytes + change * tier_class_size(k));
+void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard) {
+  tier_lock_init(&shard->lock, pool->chunks->level->shared, lose_spans);
+  if (pool->seal) tier_os_random(&shard->random, sizeof shard->random);
+  pool->shards[index] = shard;
 }
 
-static void keep_purged(tier_pool_shard *shard, tier_run *run, uint32_t still_purged) {
-  shard->purged_pages -= (size_t)__builtin_popcount(run->span.purged & ~still_purged);
-  run->span.purged &= still_purged;
-}
-
-/* Takes from the class's list, and drops the lock. */
-static tier_batch take_and_unlock(tier_pool_shard *shard, size_t k, size_t want) {
+/* Takes from the class's lists, and drops the lock. */
+static tier_batch take_and_unlock(const tier_pool *pool, tier_pool_shard *shard, size_t k,
+                                  size_t want, size_t *regrown) {
   tier_pool_class *class = &shard->classes[k];
   void *head = NULL;
   tier_list_builder list = {&head, 0};
-  while (list.count < want && class->partial.first) {
+  while (list.count < want && (class->partial.first || class->swept.first)) {
+    if (!class->partial.first)
+      tier_pool_move(shard, tier_run_of(class->swept.first), TIER_SPAN_ACTIVE);
     tier_run *run = tier_run_of(class->partial.first);
     tier_span_take(run, want - list.count, &list);
-    run->span.age = TIER_SPAN_ACTIVE;
-    if (run->span.purged) keep_purged(shard, run, tier_span_free_pages(run));
-    if (run->span.free == 0) tier_list_remove(&class->partial, &run->node);
+    run->span.place = TIER_SPAN_ACTIVE;
+    if (run->span.purged) {
+      *regrown += tier_pool_keep_purged(shard, run, tier_span_free_pages(run)) * TIER_PAGE;
+    }
+    if (run->span.free == 0) tier_pool_move(shard, run, TIER_SPAN_FULL);
   }
-  class->lent += list.count;
-  count_free(shard, k, -list.count);
+  tier_pool_count_returned(shard, k, -list.count);
+  uint64_t random = pool->seal ? (shard->random += pool->seal->multiplier) : 0;
   tier_lock_drop(&shard->lock);
   *list.end = NULL;
-  return (tier_batch){head, list.count};
+  tier_batch batch = {head, list.count};
+  return pool->seal ? tier_batch_shuffle(batch, pool->seal, random) : batch;
 }
 
-tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want) {
+tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want, size_t *regrown) {
   tier_pool_shard *shard = pool->shards[index];
-  if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return (tier_batch){NULL, 0};
-  lock_class(shard, k);
-  return take_and_unlock(shard, k, want);
+  if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return TIER_NO_BATCH;
+  tier_pool_lock(shard, k);
+  return take_and_unlock(pool, shard, k, want, regrown);
 }
 
-tier_page_request tier_pool_span_request(tier_pool *pool, size_t shard, size_t k) {
+void *tier_pool_take_denser(tier_pool *pool, tier_run *run) {
+  tier_pool_shard *shard = pool->shards[run->shard];
+  tier_pool_class *class = tier_pool_lock(shard, run->size_class);
+  /* Blocks gather in the span that refills use next, which stays that until it is full. */
+  tier_node *next = class->partial.first ? class->partial.first : class->swept.first;
+  if (run->span.free > run->span.capacity / SPARSE_SHARE && next && next != &run->node &&
+      run->era == shard->lock.era) {
+    void *block = take_and_unlock(pool, shard, run->size_class, 1, &(size_t){0}).head;
+    return pool->seal ? tier_wipe_seal_(block) : block;
+  }
+  tier_lock_drop(&shard->lock);
+  return NULL;
+}
+
+tier_page_request tier_pool_span_request(const tier_pool *pool, size_t index, size_t k, bool any) {
+  const tier_pool_shard *shard = pool->shards[index];
   size_t size = tier_class_size(k);
-  size_t pages = tier_span_pages(size, TIER_PEEK(pool->shards[shard]->classes[k].pages));
-  size_t least = tier_clamp(tier_span_pages(size, 0), SHORTEST_LEFTOVER, pages);
-  return (tier_page_request){.pages = pages, .least = least, .size_class = k};
+  tier_page_request request = {.size_class = k, .shard = index, .before_huge = SIZE_MAX};
+  if (pool->chunks->roomy) {
+    request.pages = request.least = any ? TIER_GRANULE / TIER_PAGE : tier_span_granular_pages(size);
+  } else {
+    request.pages = tier_span_pages(size, TIER_PEEK(shard->classes[k].pages));
+    request.least =
+        tier_clamp(tier_span_pages(size, 0), any ? 1 : SHORTEST_LEFTOVER, request.pages);
+    /* A sweep sees one span at a time, so an OS page that two of them share is never purged. */
+    size_t os_page = tier_os_page_size();
+    if (os_page > TIER_PAGE && request.pages * TIER_PAGE >= os_page && !any) {
+      request.pages = request.least = tier_round_up(request.pages, os_page / TIER_PAGE);
+      request.alignment = os_page;
+    }
+  }
+  if (pool->chunks->can_be_huge && TIER_PEEK(shard->lent_bytes) >= LENT_BEFORE_HUGE_PAGES &&
+      tier_settings_get(TIER_HUGE_PAGES)) {
+    request.before_huge = 0;
+  }
+  return request;
 }
 
 tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, size_t want) {
   tier_pool_shard *shard = pool->shards[index];
-  tier_span_init(run, index);
-  tier_pool_class *class = lock_class(shard, run->size_class);
+  size_t k = run->size_class;
+  tier_pool_class *class = tier_pool_lock(shard, k);
+  tier_span_init(run);
+  run->era = shard->lock.era;
   tier_list_push_front(&class->partial, &run->node);
-  TIER_POKE(class->pages, class->pages + run->pages);
-  count_free(shard, run->size_class, run->span.free);
-  return take_and_unlock(shard, run->size_class, want);
-}
-
-void tier_pool_place(tier_pool_shard *shard, tier_run *run, tier_list *empty) {
-  tier_pool_class *class = &shard->classes[run->size_class];
-  if (run->span.free < run->span.capacity) {
-    /* At the back, it has time to gather more free blocks before a refill comes to it. */
-    tier_list_push_back(&class->partial, &run->node);
-    return;
-  }
-  if (run->span.purged) keep_purged(shard, run, 0);
-  TIER_POKE(class->pages, class->pages - run->pages);
-  count_free(shard, run->size_class, -(size_t)run->span.free);
-  tier_list_push_back(empty, &run->node);
-}
-
-void tier_pool_end_spans(tier_pool *pool, tier_list *empty) {
-  TIER_EACH(node, empty) {
-    tier_span_retire(tier_run_of(node));
-    tier_pages_free(pool->pages, tier_run_of(node));
-  }
-}
-
-static void put_in_span(tier_pool_shard *shard, tier_run *run, void **list, tier_list *empty,
-                        const char *heap_name) {
-  tier_pool_class *class = &shard->classes[run->size_class];
-  bool listed = run->span.free > 0;
-  size_t count = tier_span_put(run, list, heap_name);
-  class->lent -= count;
-  count_free(shard, run->size_class, count);
-  if (run->span.age == TIER_SPAN_SWEEPING) return; /* the sweep will place it */
-  run->span.age = TIER_SPAN_ACTIVE;
-  if (listed && run->span.free < run->span.capacity) return;
-  if (listed) tier_list_remove(&class->partial, &run->node);
-  tier_pool_place(shard, run, empty);
-}
-
-static tier_run *span_of(const tier_pool *pool, size_t k, const void *block) {
-  tier_run *run = tier_page_map_find(&pool->pages->map, block);
-  if (!run || run->size_class != k) {
-    tier_fault(run ? "free with the wrong size" : "double free or foreign pointer", block,
-               tier_class_size(k), pool->pages->level->name);
-  }
-  return run;
-}
-
-/* Puts back the blocks of the first block's shard. The others are set aside in `piles`, by shard,
- * or a mixed list would change locks at every block. */
-static void put_in_shard(tier_pool *pool, size_t k, void *list, void **piles, tier_list *empty) {
-  size_t index = span_of(pool, k, list)->shard;
-  tier_pool_shard *shard = pool->shards[index];
-  lock_class(shard, k);
-  while (list) {
-    tier_run *run = span_of(pool, k, list);
-    if (run->shard == index) {
-      put_in_span(shard, run, &list, empty, pool->pages->level->name);
-    } else {
-      void *block = list;
-      list = tier_block_next(block);
-      tier_block_link(block, piles[run->shard % PILES]);
-      piles[run->shard % PILES] = block;
-    }
-  }
-  tier_lock_drop(&shard->lock);
-}
-
-void tier_pool_put(tier_pool *pool, size_t k, void *list) {
-  void *piles[PILES] = {list};
-  tier_list empty = {NULL};
-  /* Only the first pile can have blocks for the others. */
-  for (size_t i = 0; i < PILES; i++) {
-    while ((list = piles[i])) {
-      piles[i] = NULL;
-      put_in_shard(pool, k, list, piles, &empty);
-    }
-  }
-  tier_pool_end_spans(pool, &empty);
+  tier_count(&class->partial_spans, 1);
+  tier_count(&class->pages, run->pages);
+  tier_count(&class->free_blocks, run->span.free);
+  tier_count(&shard->unswept_bytes, run->span.free * tier_class_size(k));
+  return take_and_unlock(pool, shard, k, want, &(size_t){0});
 }

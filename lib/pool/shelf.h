@@ -4,7 +4,7 @@
 #define TIERALLOC_LIB_POOL_SHELF_H
 
 #include "lib/base/arena.h"
-#include "lib/base/size_class.h"
+#include "lib/base/batch.h"
 
 typedef struct tier_shelf {
   size_t bytes;

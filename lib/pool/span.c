@@ -3,10 +3,20 @@
 #include <string.h>
 
 #include "lib/base/bits.h"
-#include "lib/base/message.h"
+#include "lib/pages/key_map.h"
 
-/* 64 KiB. With the rounding below a span has at most 30 pages, which `purged` has bits for. */
-enum { FULL_SPAN_PAGES = 16 };
+enum { FULL_SPAN_PAGES = TIER_GRANULE / TIER_PAGE };
+
+/* The shortest that wastes at most a 64th, or else the one that wastes least. */
+size_t tier_span_granular_pages(size_t block_size) {
+  uint32_t best = TIER_GRANULE;
+  uint32_t size = (uint32_t)block_size;
+  for (uint32_t bytes = 2 * best;
+       bytes <= TIER_MAX_SPAN_PAGES * TIER_PAGE && best % size > best / 64; bytes += TIER_GRANULE) {
+    if ((uint64_t)(bytes % size) * best < (uint64_t)(best % size) * bytes) best = bytes;
+  }
+  return best / TIER_PAGE;
+}
 
 size_t tier_span_pages(size_t block_size, size_t pages_held) {
   /* The first spans are short, so what is not yet carved stays a small part of the class. */
@@ -19,19 +29,21 @@ size_t tier_span_pages(size_t block_size, size_t pages_held) {
   return (FULL_SPAN_PAGES + unit - 1) / unit * unit;
 }
 
-static uint64_t *bitmap_of(tier_run *run) {
-  if (run->span.capacity <= 64) return &run->span.small_bitmap;
-  return run->chunk->bitmaps + tier_run_first_page(run) * TIER_BITMAP_WORDS_PER_PAGE;
-}
-
-void tier_span_init(tier_run *run, size_t shard) {
-  uint16_t capacity = (uint16_t)(tier_run_size(run) / tier_class_size(run->size_class));
-  run->shard = (uint16_t)shard;
+void tier_span_init(tier_run *run) {
+  uint16_t capacity =
+      (uint16_t)((uint32_t)tier_run_size(run) / (uint32_t)tier_class_size(run->size_class));
   run->span = (struct tier_span){.capacity = capacity, .free = capacity};
+  if (capacity <= 64) return;
+  /* Each span has a slot for the most bits that it could need. Starting at different lines of their
+   * slots keeps the bitmaps of a class from all falling in a few sets of the CPU's cache. */
+  size_t first = tier_run_first_page(run);
+  size_t spare_lines = run->pages - (capacity + 511U) / 512;
+  size_t line = first + (uint32_t)(first / 64) % (uint32_t)(spare_lines + 1);
+  run->span.bitmap = run->chunk->bitmaps + line * TIER_BITMAP_WORDS_PER_PAGE;
 }
 
 static void take_returned(tier_run *run, size_t size, size_t count, tier_list_builder *list) {
-  uint64_t *bitmap = bitmap_of(run);
+  uint64_t *bitmap = tier_span_bitmap(run);
   tier_link_ *end = list->end;
   for (size_t word = run->span.cursor; count > 0; word++) {
     char *base = run->start + word * 64 * size;
@@ -55,59 +67,27 @@ size_t tier_span_take(tier_run *run, size_t want, tier_list_builder *list) {
   if (count > returned) {
     *list->end = run->start + span->carved * size;
     list->end = tier_block_chain(*list->end, size, count - returned);
-    span->carved += count - returned;
+    TIER_POKE(span->carved, (uint16_t)(span->carved + count - returned)); /* hardening peeks */
   }
   span->free -= count;
   list->count += count;
   return count;
 }
 
-size_t tier_span_put(tier_run *run, void **list, const char *heap_name) {
-  uint64_t *bitmap = bitmap_of(run);
-  uint32_t size = (uint32_t)tier_class_size(run->size_class);
-  uint64_t reciprocal = UINT32_MAX / size + 1; /* exact while offset * size fits in 32 bits */
-  uintptr_t start = (uintptr_t)run->start;
-  size_t extent = (size_t)run->span.carved * size;
-  size_t cursor = run->span.cursor;
-  size_t count = 0;
-  void *block = *list;
-  size_t offset = (uintptr_t)block - start;
-  if (offset >= extent) tier_fault("interior or foreign pointer", block, size, heap_name);
-  do {
-    /* Neighbours in a list tend to share a word, which stays in a register for all of them. */
-    size_t index = offset * reciprocal >> 32;
-    size_t word = index / 64;
-    uint64_t bits = bitmap[word];
-    do {
-      uint64_t bit = (uint64_t)1 << index % 64;
-      if (index * size != offset) tier_fault("interior or foreign pointer", block, size, heap_name);
-      if (bits & bit) tier_fault("double free", block, size, heap_name);
-      bits |= bit;
-      count++;
-      block = tier_block_next(block);
-      offset = (uintptr_t)block - start;
-      index = offset * reciprocal >> 32;
-    } while (offset < extent && index / 64 == word);
-    bitmap[word] = bits;
-    cursor = tier_min(cursor, word);
-  } while (offset < extent);
-  run->span.cursor = (uint8_t)cursor;
-  run->span.free += count;
-  *list = block;
-  return count;
-}
-
-uint32_t tier_span_free_pages(tier_run *run) {
+uint64_t tier_span_free_pages(tier_run *run) {
   size_t size = tier_class_size(run->size_class);
-  uint32_t pages = 0;
+  uint64_t reciprocal = tier_span_reciprocal(size);
+  uint64_t pages = 0;
   for (size_t page = 0; page < run->pages; page++) {
-    size_t from = page * TIER_PAGE / size;
-    size_t to = tier_min(((page + 1) * TIER_PAGE + size - 1) / size, run->span.carved);
-    if (from >= to || tier_bits_count(bitmap_of(run), from, to) == to - from) pages |= 1U << page;
+    size_t from = tier_span_index(page * TIER_PAGE, reciprocal);
+    size_t to =
+        tier_min(tier_span_index((page + 1) * TIER_PAGE - 1, reciprocal) + 1, run->span.carved);
+    if (from >= to || tier_bits_count(tier_span_bitmap(run), from, to) == to - from)
+      pages |= (uint64_t)1 << page;
   }
   return pages;
 }
 
 void tier_span_retire(tier_run *run) {
-  memset(bitmap_of(run), 0, (run->span.carved + 63U) / 64 * sizeof(uint64_t));
+  memset(tier_span_bitmap(run), 0, (run->span.carved + 63U) / 64 * sizeof(uint64_t));
 }

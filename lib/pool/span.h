@@ -4,28 +4,48 @@
 #ifndef TIERALLOC_LIB_POOL_SPAN_H
 #define TIERALLOC_LIB_POOL_SPAN_H
 
+#include "lib/base/batch.h"
 #include "lib/pages/chunk.h"
 
-/* Appends to a list that is being built; `end` points at its last link. */
+/* Which of its class's lists a span is in. */
+typedef enum tier_span_place {
+  TIER_SPAN_ACTIVE,  /* the partial list */
+  TIER_SPAN_IDLE,    /* the same, and unchanged since a sweep saw it */
+  TIER_SPAN_SWEPT,   /* the swept list: its free pages are purged */
+  TIER_SPAN_FULL,    /* none, since it has no free block */
+  TIER_SPAN_SWEEPING /* none, while its pages are being purged */
+} tier_span_place;
+
+enum { TIER_MAX_SPAN_PAGES = 64 }; /* `purged` has a bit for each */
+
+/* Appends to a plain list that is being built; `end` points at its last link. */
 typedef struct tier_list_builder {
   tier_link_ *end;
   size_t count;
 } tier_list_builder;
 
-/* The length for a class's next span, given the pages that its shard has of that class. */
+/* The length for a class's next span: in whole granules, or else given the pages that its shard
+ * has of that class. */
+size_t tier_span_granular_pages(size_t block_size);
 size_t tier_span_pages(size_t block_size, size_t pages_held);
 
-void tier_span_init(tier_run *run, size_t shard);
+static inline uint64_t *tier_span_bitmap(tier_run *run) {
+  return run->span.capacity <= 64 ? &run->span.bits : run->span.bitmap;
+}
+
+/* A block's number is its offset times this, over 2^40. That is exact in the longest span. */
+static inline uint64_t tier_span_reciprocal(size_t size) { return ((uint64_t)1 << 40) / size + 1; }
+static inline size_t tier_span_index(size_t offset, uint64_t reciprocal) {
+  return offset * reciprocal >> 40;
+}
+
+void tier_span_init(tier_run *run);
 
 /* Moves up to `want` free blocks to `list`, and returns how many. */
 size_t tier_span_take(tier_run *run, size_t want, tier_list_builder *list);
 
-/* Takes back the blocks at the front of `*list` that lie in this span, at least the first, and
- * returns how many. Aborts on one that is already free or is no block's start. */
-size_t tier_span_put(tier_run *run, void **list, const char *heap_name);
-
 /* A bit for each page that no live block touches. */
-uint32_t tier_span_free_pages(tier_run *run);
+uint64_t tier_span_free_pages(tier_run *run);
 
 /* Leaves the bitmap zero, for the next span on these pages. */
 void tier_span_retire(tier_run *run);

@@ -95,10 +95,9 @@ struct Findings {
 // memory functions, system facts, errno, and the probe's own stop.
 bool IsHarmlessCall(const std::string &name) {
   static const std::set<std::string> harmless = {
-      "mmap",        "munmap",        "mremap",           "madvise", "malloc",
-      "realloc",     "free",          "memcpy",           "memmove", "memset",
-      "malloc_trim", "clock_gettime", "__errno_location", "kill",    "posix_memalign",
-      "sysconf",     "getrlimit"};
+      "mmap", "munmap",         "mremap",   "madvise", "malloc",      "realloc",
+      "free", "memcpy",         "memmove",  "memset",  "malloc_trim", "__errno_location",
+      "kill", "posix_memalign", "getauxval"};
   return harmless.count(name);
 }
 

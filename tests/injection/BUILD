@@ -2,7 +2,6 @@ load("@rules_cc//cc:defs.bzl", "cc_test")
 
 WRAPPED = [
     "free",
-    "getrlimit",
     "madvise",
     "malloc",
     "mmap",
@@ -12,13 +11,10 @@ WRAPPED = [
     "pthread_atfork",
     "pthread_create",
     "pthread_key_create",
-    "pthread_mutex_timedlock",
-    "pthread_mutex_trylock",
     "pthread_setname_np",
     "pthread_setspecific",
     "realloc",
-    "sched_getaffinity",
-    "syscall",
+    "tier_kernel_call",
 ]
 
 cc_test(

@@ -3,12 +3,9 @@
 
 #include <errno.h>
 #include <pthread.h>
-#include <sched.h>
-#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -30,12 +27,14 @@ static const struct {
     [FAULT_MEMBARRIER] = {"membarrier", ENOSYS, false},
     [FAULT_TGKILL] = {"tgkill", EPERM, false},
     [FAULT_GETRLIMIT] = {"getrlimit", EPERM, false},
+    [FAULT_MINCORE] = {"mincore", EPERM, false},
+    [FAULT_GETPID] = {"getpid", EPERM, false},
+    [FAULT_GETTID] = {"gettid", EPERM, false},
     [FAULT_GETAFFINITY] = {"sched_getaffinity", EINVAL, false},
     [FAULT_KEY_CREATE] = {"pthread_key_create", EAGAIN, false},
     [FAULT_SETSPECIFIC] = {"pthread_setspecific", ENOMEM, false},
     [FAULT_CREATE] = {"pthread_create", EAGAIN, false},
     [FAULT_SETNAME] = {"pthread_setname_np", ENOENT, false},
-    [FAULT_TIMEDLOCK] = {"pthread_mutex_timedlock", ETIMEDOUT, false},
 };
 
 static _Atomic fault_call armed = FAULT_CALL_COUNT;
@@ -164,27 +163,36 @@ int __wrap_madvise(void *p, size_t size, int advice) {
   return fails(FAULT_MADVISE) ? -1 : __real_madvise(p, size, advice);
 }
 
-/* Like the real one, it passes on six arguments whatever it was given. */
-WRAP(syscall);
-long __wrap_syscall(long number, ...) {
-  if (number == SYS_membarrier && fails(FAULT_MEMBARRIER)) return -1;
-  if (number == SYS_tgkill && fails(FAULT_TGKILL)) return -1;
-  long a[6];
-  va_list arguments;
-  va_start(arguments, number);
-  for (int i = 0; i < 6; i++) a[i] = va_arg(arguments, long);
-  va_end(arguments);
-  return __real_syscall(number, a[0], a[1], a[2], a[3], a[4], a[5]);
+static fault_call call_of(long number) {
+  switch (number) {
+    case SYS_membarrier:
+      return FAULT_MEMBARRIER;
+    case SYS_tgkill:
+      return FAULT_TGKILL;
+    case SYS_prlimit64:
+      return FAULT_GETRLIMIT;
+    case SYS_sched_getaffinity:
+      return FAULT_GETAFFINITY;
+    case SYS_mincore:
+      return FAULT_MINCORE;
+    case SYS_getpid:
+      return FAULT_GETPID;
+    case SYS_gettid:
+      return FAULT_GETTID;
+    default:
+      return FAULT_CALL_COUNT;
+  }
 }
 
-WRAP(getrlimit);
-int __wrap_getrlimit(__rlimit_resource_t resource, struct rlimit *limit) {
-  return fails(FAULT_GETRLIMIT) ? -1 : __real_getrlimit(resource, limit);
-}
-
-WRAP(sched_getaffinity);
-int __wrap_sched_getaffinity(pid_t id, size_t size, cpu_set_t *set) {
-  return fails(FAULT_GETAFFINITY) ? -1 : __real_sched_getaffinity(id, size, set);
+/* The library's own way to the kernel, which returns its error and leaves errno alone. */
+long tier_kernel_call(long number, long a, long b, long c, long d, long e, long f);
+WRAP(tier_kernel_call);
+long __wrap_tier_kernel_call(long number, long a, long b, long c, long d, long e, long f) {
+  int saved = errno;
+  fault_call call = call_of(number);
+  bool failed = call != FAULT_CALL_COUNT && fails(call);
+  errno = saved;
+  return failed ? -calls[call].error : __real_tier_kernel_call(number, a, b, c, d, e, f);
 }
 
 WRAP(pthread_key_create);
@@ -210,19 +218,6 @@ int __wrap_pthread_create(pthread_t *thread, const pthread_attr_t *attributes, v
 WRAP(pthread_setname_np);
 int __wrap_pthread_setname_np(pthread_t thread, const char *name) {
   return fails(FAULT_SETNAME) ? errno : __real_pthread_setname_np(thread, name);
-}
-
-/* Only a lock that seems taken leads to a timed wait. */
-WRAP(pthread_mutex_trylock);
-int __wrap_pthread_mutex_trylock(pthread_mutex_t *mutex) {
-  return armed == FAULT_TIMEDLOCK ? EBUSY : __real_pthread_mutex_trylock(mutex);
-}
-
-/* A fork rightly waits for ever for a lock that never comes, so a lasting failure ends here. */
-WRAP(pthread_mutex_timedlock);
-int __wrap_pthread_mutex_timedlock(pthread_mutex_t *mutex, const struct timespec *deadline) {
-  if (seen < first_failure + 3 && fails(FAULT_TIMEDLOCK)) return errno;
-  return __real_pthread_mutex_timedlock(mutex, deadline);
 }
 
 WRAP(pthread_atfork);

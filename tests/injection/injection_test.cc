@@ -117,6 +117,7 @@ void UseManyHeaps(bool may_fail) {
     if (tier_heap *heap = Create(MakePolicy(kTuned), may_fail)) heaps.push_back(heap);
   }
   heaps.push_back(tier_default_heap());
+  Blocks(heaps.front(), 520 * KiB, 4).Free();  // enough for the kernel to be asked about their use
   bool started = tier_configure("background_thread", "on");
   REQUIRE(started || errno == EAGAIN);
   REQUIRE(tier_setting("background_thread") == started);
@@ -140,7 +141,9 @@ Report RunOnce(const std::string &name, const Workload &workload, fault_call cal
     long before = fault_outstanding();
     fault_arm(call, nth, lasting);
     workload(call != FAULT_CALL_COUNT && fault_denies_memory(call));
-    report->outstanding = fault_outstanding() - before;
+    // The process-wide heap keeps its page map, whose size depends on where its chunks landed.
+    report->outstanding =
+        fault_outstanding() - before - static_cast<long>(Stats(tier_default_heap()).metadata);
   });
   if (!passed && call != FAULT_CALL_COUNT) {
     fprintf(stderr, "%s: call %zu of %s failed%s\n", name.c_str(), nth, fault_name(call),

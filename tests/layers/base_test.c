@@ -82,7 +82,7 @@ LAYER_TEST(Base, AddressMapMatchesAModel) {
 }
 
 LAYER_TEST(Base, ArenaMemoryIsZeroedAlignedAndDistinct) {
-  tier_arena *arena = tier_arena_create(true);
+  tier_arena *arena = tier_arena_create(true, false);
   for (size_t size = 1; size < TIER_MIB; size *= 3) {
     char *p = tier_arena_alloc(arena, size);
     CHECK(p && (uintptr_t)p % TIER_CACHE_LINE == 0);

@@ -26,7 +26,8 @@ static size_t index_of(void *block) { return (size_t)((void *(*)[2])block - memo
 
 static void sink(void *context, size_t k, tier_batch batch) {
   (void)context;
-  for (void *block = batch.head; block; block = tier_block_next(block), batch.count--, sunk++) {
+  for (void *block = batch.head; block;
+       block = tier_block_next(block, NULL), batch.count--, sunk++) {
     CHECK(k == CLASS && in_cache[index_of(block)]);
     in_cache[index_of(block)] = false;
   }
@@ -68,7 +69,7 @@ LAYER_TEST(Cache, RandomCallsLoseNothingAndKeepToTheBudget) {
 LAYER_TEST(Cache, HoveringAtTheEndOfABatchSettlesOnTheFastPath) {
   open_cache(SIZE_MAX);
   size_t next = 0;
-  while (!cache.lanes[CLASS].spare) put(next++);
+  while (!cache.classes[CLASS].spare) put(next++);
   size_t slow_paths = 0;
   for (int round = 0; round < 100; round++) {
     void *blocks[4];
@@ -91,23 +92,67 @@ LAYER_TEST(Cache, AClassThatGoesUnusedLosesItsCapacity) {
   CHECK(cache.granted == 0);
 }
 
-/* Fills the cache, applies the first step of a call, and reclaims. Returns the blocks left. */
-static size_t left_after_reclaim(intptr_t room_change, bool busy) {
+static bool can_fence(void) {
+  if (!tier_reclaim_fence()) layer_test_skip("there is no membarrier here");
+  return tier_reclaim_fence();
+}
+
+static size_t sunk_before;
+
+static void fill_and_close(void) {
   open_cache(SIZE_MAX);
   for (size_t i = 0; i < 100; i++) put(i);
+  tier_reclaim_close(&cache);
+  sunk_before = sunk;
+}
+
+/* Runs the passes from `first` to below `end`, each time with as little work as will do. */
+static void visit(size_t first, size_t end) {
+  for (size_t pass = first; pass < end; pass++) {
+    while (tier_reclaim_visit(&cache, pass, sink, NULL, &(tier_work){1}) == TIER_VISIT_UNFINISHED)
+      continue;
+  }
+}
+
+/* Applies the first step of a call, and reclaims. Returns the blocks left. */
+static size_t left_after_reclaim(intptr_t room_change, bool busy) {
+  fill_and_close();
   bins.bin[CLASS].room += room_change;
   cache.busy = busy;
-  tier_reclaim_close(&cache);
-  if (tier_reclaim_fence()) tier_reclaim(&cache, sink, NULL);
+  visit(1, TIER_RECLAIM_PASSES);
   return 100 - sunk;
 }
 
 LAYER_TEST(Cache, ReclaimTakesAListOnlyIfNoCallIsPartWayThroughIt) {
+  if (!can_fence()) return;
   CHECK(left_after_reclaim(1, false) > 0);  /* a pop */
   CHECK(left_after_reclaim(-1, false) > 0); /* a push */
   CHECK(left_after_reclaim(0, true) > 0);   /* a slow path */
-  CHECK((left_after_reclaim(0, false) == 0) == tier_reclaim_fence());
+  CHECK(left_after_reclaim(0, false) == 0 && cache.granted == 0);
   void *block;
   CHECK(!tier_pop_key_(&bins, true, TIER_KEY_(CLASS), &block));
   CHECK(!tier_push_key_(&bins, true, TIER_KEY_(CLASS), memory[BLOCKS - 1]));
+}
+
+LAYER_TEST(Cache, APopThatEndsBetweenTwoPassesIsNeverFollowed) {
+  if (!can_fence()) return;
+  for (size_t pass = 2; pass < TIER_RECLAIM_PASSES; pass++) {
+    fill_and_close();
+    tier_bin_ *bin = &bins.bin[CLASS];
+    bin->room++;
+    visit(1, pass);
+    void *popped = bin->head;
+    bin->head = tier_block_next(popped, NULL);
+    tier_block_link(popped, (void *)1, NULL); /* its new owner's data */
+    visit(pass, TIER_RECLAIM_PASSES);
+    CHECK(sunk == sunk_before);
+  }
+}
+
+LAYER_TEST(Cache, AnOwnerThatReopensLeavesTheRound) {
+  fill_and_close();
+  visit(1, TIER_RECLAIM_PASSES - 1);
+  tier_cache_reopen(&cache);
+  visit(TIER_RECLAIM_PASSES - 1, TIER_RECLAIM_PASSES);
+  CHECK(sunk == sunk_before);
 }

@@ -12,7 +12,7 @@ static tier_arena *arena;
 static tier_depot *depot;
 
 static void open_depot(void) {
-  arena = tier_arena_create(true);
+  arena = tier_arena_create(true, false);
   depot = tier_os_map(sizeof *depot, 1);
 }
 

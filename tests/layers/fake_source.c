@@ -24,5 +24,6 @@ static bool purge(void *context, void *p, size_t size) {
 void fake_source_init(fake_source *fake, size_t limit) {
   *fake = (fake_source){.budget = SIZE_MAX};
   tier_source source = {acquire, release, fake, .purge = purge, .zeroed = true};
-  tier_level_one_init(&fake->level, &(tier_policy){.limit = limit, .source = &source, .name = "x"});
+  tier_level_one_init(&fake->level, &(tier_policy){.limit = limit, .source = &source, .name = "x"},
+                      false);
 }

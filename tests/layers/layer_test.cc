@@ -25,3 +25,5 @@ void layer_test_register(const char *suite, const char *name, const char *file, 
 void layer_test_fail(const char *file, int line, const char *condition) {
   ADD_FAILURE_AT(file, line) << condition;
 }
+
+void layer_test_skip(const char *why) { GTEST_SKIP() << why; }

@@ -9,6 +9,7 @@ extern "C" {
 void layer_test_register(const char *suite, const char *name, const char *file, int line,
                          void (*body)(void));
 void layer_test_fail(const char *file, int line, const char *condition);
+void layer_test_skip(const char *why);
 
 #ifdef __cplusplus
 }

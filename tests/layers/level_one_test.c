@@ -15,7 +15,8 @@ LAYER_TEST(LevelOne, LimitIsKeptWithoutAskingTheSource) {
 LAYER_TEST(LevelOne, DestroyReleasesLiveDirectBlocks) {
   fake_source fake;
   fake_source_init(&fake, 0);
-  tier_direct direct = {.level = &fake.level};
+  tier_direct direct = {0};
+  tier_direct_init(&direct, &fake.level);
   for (size_t size = 1; size <= 500; size++) {
     void *p = tier_direct_alloc(&direct, size, 8);
     if (size % 2) tier_direct_free(&direct, p, size);

@@ -1,6 +1,23 @@
+#include "lib/base/os.h"
 #include "tests/layers/layer_test.h"
 #include "tests/layers/page_heap.h"
 #include "tests/support/random.h"
+
+static bool resize(tier_run *run, size_t count) {
+  tier_page_request request = pages_request(count);
+  return tier_pages_resize(run, &request);
+}
+
+static void decay(tier_pages *pages) {
+  tier_pages_give_back(pages, tier_pages_next_period(pages), false,
+                       &(tier_work){TIER_WORK_UNLIMITED});
+}
+
+static void trim(tier_pages *pages) {
+  tier_work work = TIER_WORK_UNLIMITED;
+  tier_pages_give_back(pages, SIZE_MAX, false, &work);
+  tier_pages_release_empty(pages, SIZE_MAX, &work);
+}
 
 LAYER_TEST(Pages, GrowsByTwiceTheRequestAndASixteenth) {
   fake_source fake;
@@ -25,11 +42,11 @@ LAYER_TEST(Pages, FreedNeighboursCoalesceAndAreKnownToBeDirty) {
   tier_pages *pages = open_pages(&fake);
   tier_run *runs[] = {take_pages(pages, 64), take_pages(pages, 16), take_pages(pages, 16)};
   char *start = runs[0]->start;
-  tier_pages_free(pages, runs[0]);
-  tier_pages_free(pages, runs[2]);
-  tier_pages_free(pages, runs[1]);
-  tier_page_request all = {.pages = 128, .least = 128};
-  CHECK(tier_pages_alloc(pages, &all)->start == start && all.dirty == 96 * TIER_PAGE);
+  tier_pages_free(runs[0]);
+  tier_pages_free(runs[2]);
+  tier_pages_free(runs[1]);
+  tier_page_request all = pages_request(128);
+  CHECK(serve_pages(pages, &all)->start == start && all.dirty == 96 * TIER_PAGE);
   close_pages(pages);
 }
 
@@ -37,15 +54,70 @@ LAYER_TEST(Pages, DecayGivesBackOnlyWhatLayUnusedForAWholePeriod) {
   fake_source fake;
   tier_pages *pages = open_pages(&fake);
   tier_run *big = take_pages(pages, 200);
-  CHECK(tier_pages_resize(pages, big, 1, 0));
-  tier_pages_decay(pages);
+  CHECK(resize(big, 1));
+  decay(pages);
   CHECK(fake.level.given_back == 0);
-  tier_pages_free(pages, take_pages(pages, 50));
-  tier_pages_decay(pages);
+  tier_pages_free(take_pages(pages, 50));
+  decay(pages);
   CHECK(fake.level.given_back == 149 * TIER_PAGE);
-  tier_pages_decay(pages);
+  decay(pages);
   CHECK(fake.level.given_back == 199 * TIER_PAGE);
   close_pages(pages);
+}
+
+LAYER_TEST(Pages, GivingBackStopsWhenItsWorkIsSpent) {
+  fake_source fake;
+  tier_pages *pages = open_pages(&fake);
+  CHECK(resize(take_pages(pages, 20000), 1));
+  size_t given = tier_pages_give_back(pages, SIZE_MAX, false, &(tier_work){TIER_WORK_STEP});
+  CHECK(given > 0 && given <= TIER_WORK_STEP / TIER_WORK_PAGE + 1 &&
+        fake.purged == given * TIER_PAGE);
+  close_pages(pages);
+}
+
+LAYER_TEST(Pages, WhatIsGivenBackEarlyAndFaultedInAgainIsWanted) {
+  fake_source fake;
+  tier_pages *pages = open_pages(&fake);
+  CHECK(resize(take_pages(pages, 201), 1));
+  tier_pages_give_back(pages, 200, true, &(tier_work){TIER_WORK_UNLIMITED});
+  CHECK(pages->reserve.wanted == 0);
+  tier_pages_free(take_pages(pages, 150));
+  CHECK(pages->reserve.wanted == 150);
+  decay(pages);
+  decay(pages);
+  CHECK(pages->reserve.wanted == 0);
+  close_pages(pages);
+}
+
+LAYER_TEST(Pages, ABorrowedRunStaysItsLendersUnlessItIsAWholeChunk) {
+  fake_source fake;
+  tier_pages *lender = open_pages(&fake);
+  tier_pages *pages = another_page_heap(lender->pool);
+  tier_run *pin = take_pages(lender, 64);
+  tier_page_request request = pages_request(8);
+  CHECK(!tier_pages_borrow(pages, lender, &request, TIER_FIT_BACKED));
+  CHECK(tier_pages_free(tier_pages_borrow(pages, lender, &request, TIER_FIT_ANY)) == lender);
+  tier_pages_free(pin);
+  CHECK(tier_pages_free(tier_pages_borrow(pages, lender, &request, TIER_FIT_BACKED)) == pages);
+  CHECK(lender->held == 0 && pages->held == 128 && fake.calls == 1);
+  close_pages(pages);
+}
+
+/* The runs that are too short are unreadable, all but the one that a search may look at. */
+LAYER_TEST(Pages, AFitNeverScansRunsThatAreTooShort) {
+  tier_run *hidden = tier_os_map(TIER_PAGE, 1);
+  tier_run first = {.pages = 146};
+  tier_run longer = {.pages = 300};
+  tier_free_runs runs = {0};
+  for (size_t i = 0; i < TIER_PAGE / sizeof *hidden; i++) {
+    hidden[i].pages = 145;
+    tier_free_runs_add(&runs, &hidden[i]);
+  }
+  tier_free_runs_add(&runs, &first);
+  tier_os_unmap(hidden, TIER_PAGE);
+  CHECK(!tier_free_runs_fit(&runs, 150, false) && tier_free_runs_fit(&runs, 146, false) == &first);
+  tier_free_runs_add(&runs, &longer);
+  CHECK(tier_free_runs_fit(&runs, 150, false) == &longer);
 }
 
 static void stamp(tier_run *run, size_t value) {
@@ -69,28 +141,30 @@ LAYER_TEST(Pages, RandomRunsNeverOverlapAndAllComeBack) {
   for (int round = 0; round < 6000; round++) {
     size_t i = random_below(&seed, SLOTS);
     size_t count = 1 + random_below(&seed, 40);
-    if (round % 1500 == 0) tier_pages_trim(pages);
+    if (round % 1500 == 0) trim(pages);
     if (!runs[i]) {
-      tier_page_request request = {count, count, .alignment = TIER_PAGE << random_below(&seed, 4)};
-      runs[i] = tier_pages_alloc(pages, &request);
+      tier_page_request request = pages_request(count);
+      request.alignment = TIER_PAGE << random_below(&seed, 4);
+      runs[i] = serve_pages(pages, &request);
       CHECK(runs[i]->pages == count && (uintptr_t)runs[i]->start % request.alignment == 0);
       CHECK(has_stamp(runs[i], request.dirty, count, 0));
       stamp(runs[i], i + 1);
       continue;
     }
     CHECK(has_stamp(runs[i], 0, runs[i]->pages, i + 1));
-    CHECK(tier_page_map_find(&pages->map, runs[i]->start) == runs[i]);
-    if (round % 3 == 0 && tier_pages_resize(pages, runs[i], count, 0)) {
+    CHECK(tier_page_map_find(&pages->pool->map, runs[i]->start) == runs[i]);
+    if (round % 3 == 0 && resize(runs[i], count)) {
       stamp(runs[i], i + 1);
     } else {
-      tier_pages_free(pages, runs[i]);
+      tier_pages_free(runs[i]);
       runs[i] = NULL;
     }
   }
   for (size_t i = 0; i < SLOTS; i++) {
-    if (runs[i]) tier_pages_free(pages, runs[i]);
+    if (runs[i]) tier_pages_free(runs[i]);
   }
-  tier_pages_trim(pages);
-  CHECK(fake.held == 0 && pages->free_pages == 0 && pages->free_backed == 0);
+  trim(pages);
+  CHECK(fake.held == 0 && pages->free == 0 && pages->pool->resident == 0 &&
+        pages->free_backed == 0);
   close_pages(pages);
 }

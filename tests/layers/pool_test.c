@@ -7,26 +7,37 @@
 #include "tests/layers/page_heap.h"
 #include "tests/support/random.h"
 
+static tier_pages *pages;
+
 static tier_pool *open_pool(fake_source *fake) {
-  tier_pages *pages = open_pages(fake);
-  tier_pool *pool = tier_arena_alloc(pages->arena, sizeof *pool);
-  pool->pages = pages;
-  for (size_t i = 0; i < 2; i++) {
-    pool->shards[i] = tier_arena_alloc(pages->arena, sizeof(tier_pool_shard));
-    tier_lock_init(&pool->shards[i]->lock, true);
-  }
+  pages = open_pages(fake);
+  tier_arena *arena = pages->pool->arena;
+  tier_pool *pool = tier_arena_alloc(arena, sizeof *pool);
+  pool->chunks = pages->pool;
+  for (size_t i = 0; i < 2; i++)
+    tier_pool_add_shard(pool, i, tier_arena_alloc(arena, sizeof(tier_pool_shard)));
   return pool;
 }
 
 /* All the blocks of a new full-length span. */
 static tier_batch whole_span(tier_pool *pool, size_t shard, size_t k) {
-  size_t count = tier_span_pages(tier_class_size(k), SIZE_MAX);
-  tier_page_request request = {.pages = count, .least = count, .size_class = k};
-  return tier_pool_add_span(pool, shard, tier_pages_alloc(pool->pages, &request), SIZE_MAX);
+  tier_page_request request = pages_request(tier_span_pages(tier_class_size(k), SIZE_MAX));
+  request.size_class = k;
+  request.shard = shard;
+  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), SIZE_MAX);
+}
+
+static tier_batch take(tier_pool *pool, size_t shard, size_t k, size_t want) {
+  return tier_pool_take(pool, shard, k, want, &(size_t){0});
+}
+
+static void sweep(tier_pool *pool, size_t k, bool now) {
+  size_t spans = pool->shards[0]->classes[k].partial_spans;
+  tier_pool_sweep(pool, 0, k, now, &spans, &(tier_work){TIER_WORK_UNLIMITED});
 }
 
 static void put_one(tier_pool *pool, size_t k, void *block) {
-  tier_block_link(block, NULL);
+  tier_block_link(block, NULL, NULL);
   tier_pool_put(pool, k, block);
 }
 
@@ -42,15 +53,15 @@ LAYER_TEST(Pool, ShuffledBlocksComeBackInAddressOrderInEveryClass) {
     for (size_t i = 1; i < all.count; i++) blocks[i - 1] = (char *)all.head + i * size;
     random_shuffle_blocks(&seed, blocks, all.count - 1);
     for (size_t i = 0; i + 1 < all.count; i++) put_one(pool, k, blocks[i]);
-    tier_batch again = tier_pool_take(pool, 0, k, SIZE_MAX);
+    tier_batch again = take(pool, 0, k, SIZE_MAX);
     CHECK(again.count == all.count - 1);
     char *expected = all.head;
-    for (void *p = again.head; p; p = tier_block_next(p)) CHECK(p == (expected += size));
-    tier_block_link(all.head, again.head);
+    for (void *p = again.head; p; p = tier_block_next(p, NULL)) CHECK(p == (expected += size));
+    tier_block_link(all.head, again.head, NULL);
     tier_pool_put(pool, k, all.head);
-    CHECK(pool->pages->used_pages[k] == 0); /* the empty span can change class */
+    CHECK(pages->used[k] == 0); /* the empty span can change class */
   }
-  close_pages(pool->pages);
+  close_pages(pages);
 }
 
 LAYER_TEST(Pool, BlocksReturnToTheShardThatCarvedThem) {
@@ -58,30 +69,31 @@ LAYER_TEST(Pool, BlocksReturnToTheShardThatCarvedThem) {
   tier_pool *pool = open_pool(&fake);
   void *first = whole_span(pool, 0, 8).head;
   void *second = whole_span(pool, 1, 8).head;
-  tier_block_link(second, first);
-  tier_block_link(first, NULL);
+  tier_block_link(second, first, NULL);
+  tier_block_link(first, NULL, NULL);
   tier_pool_put(pool, 8, second);
-  CHECK(tier_pool_take(pool, 0, 8, 9).head == first &&
-        tier_pool_take(pool, 1, 8, 9).head == second);
-  close_pages(pool->pages);
+  CHECK(take(pool, 0, 8, 9).head == first && take(pool, 1, 8, 9).head == second);
+  close_pages(pages);
 }
 
 LAYER_TEST(Pool, SweepPurgesAroundALiveBlockOnce) {
   fake_source fake;
   tier_pool *pool = open_pool(&fake);
   tier_batch all = whole_span(pool, 0, 8);
-  tier_pool_put(pool, 8, tier_block_next(all.head));
+  tier_pool_put(pool, 8, tier_block_next(all.head, NULL));
   *(size_t *)all.head = 77;
-  tier_pool_sweep(pool, 0, true);
-  tier_pool_sweep(pool, 0, true);
+  sweep(pool, 8, false);
+  CHECK(fake.purged == 0); /* it has not been left alone yet */
+  sweep(pool, 8, false);
+  sweep(pool, 8, true);
   CHECK(fake.purged == 15 * TIER_PAGE && *(size_t *)all.head == 77);
-  CHECK(tier_pool_take(pool, 0, 8, SIZE_MAX).count == all.count - 1);
+  CHECK(take(pool, 0, 8, SIZE_MAX).count == all.count - 1);
   CHECK(pool->shards[0]->purged_pages == 0);
-  close_pages(pool->pages);
+  close_pages(pages);
 }
 
 LAYER_TEST(Pool, ShelfIsLastInFirstOut) {
-  tier_arena *arena = tier_arena_create(false);
+  tier_arena *arena = tier_arena_create(false, false);
   tier_shelf shelf = {0};
   char blocks[2];
   CHECK(tier_shelf_put(&shelf, arena, 2, (tier_batch){&blocks[0], 3}));

@@ -31,7 +31,7 @@ TEST(Environment, VariablesAreRead) {
       "TIERALLOC_HUGE_PAGES=off TIERALLOC_BACKGROUND_THREAD=1 TIERALLOC_CHECKED=on "
       "TIERALLOC_SANITIZER_HOOKS=off",
       kNames);
-  EXPECT_EQ(outcome.out, "2000 1048576 50331648 0 1 0 1 0 0 2");
+  EXPECT_EQ(outcome.out, "2000 1048576 50331648 0 1 0 1 0 0 1");  // no heap needs the thread yet
   EXPECT_EQ(outcome.err, "");
 }
 

@@ -16,7 +16,8 @@ constexpr char kAwkwardName[] = "a\"b\\c\nd\te\001 %s \xc3\xa9";
 
 // Each figure differs from all the others.
 tier_stats Sample(const char *name) {
-  tier_stats stats{"", 101, 102, 103, 104, 105, 106, 107, 108, 109, 110, 111, 112, 113, 1, {}};
+  tier_stats stats{"",  101, 102, 103, 104, 105, 106, 107, 108,
+                   109, 110, 111, 112, 113, 1,   {},  114, 115};
   stats.classes[0] = {48, 201, 202, 203, 204, 205, 206, 207, 208};
   snprintf(stats.name, sizeof stats.name, "%s", name);
   return stats;

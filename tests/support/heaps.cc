@@ -11,6 +11,9 @@ std::vector<unsigned> AllFlags(unsigned without) {
   for (unsigned flags = 0; flags < 2 * kChecked; flags++) {
     if (!(flags & without) && !(flags & kClassic && flags & kPassthrough)) all.push_back(flags);
   }
+  for (unsigned flags : {kTuned, kSingle}) {
+    if (!((flags | kHardened) & without)) all.push_back(flags | kHardened);
+  }
   return all;
 }
 
@@ -18,6 +21,7 @@ std::string FlagsName(unsigned flags) {
   std::string name = flags & kClassic ? "Classic" : flags & kPassthrough ? "Passthrough" : "Tuned";
   if (flags & kSingle) name += "Single";
   if (flags & kChecked) name += "Checked";
+  if (flags & kHardened) name += "Hardened";
   return name;
 }
 
@@ -27,6 +31,7 @@ tier_policy MakePolicy(unsigned flags, const CountingSource *source, size_t limi
   policy.classic = flags & kClassic;
   policy.passthrough = flags & kPassthrough;
   policy.checked = flags & kChecked;
+  policy.hardened = flags & kHardened;
   policy.source = source ? source->get() : nullptr;
   policy.limit = limit;
   return policy;

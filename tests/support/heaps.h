@@ -13,9 +13,16 @@
 namespace tier_test {
 
 // A policy's flags as bits, so that a test can take them as its parameter.
-enum Flag : unsigned { kTuned = 0, kSingle = 1, kClassic = 2, kPassthrough = 4, kChecked = 8 };
+enum Flag : unsigned {
+  kTuned = 0,
+  kSingle = 1,
+  kClassic = 2,
+  kPassthrough = 4,
+  kChecked = 8,
+  kHardened = 16
+};
 
-// Every valid combination that has none of the flags in `without`.
+// Every valid combination that behaves in a way of its own, and has none of the flags in `without`.
 std::vector<unsigned> AllFlags(unsigned without = 0);
 std::string FlagsName(unsigned flags);
 tier_policy MakePolicy(unsigned flags, const CountingSource *source = nullptr, size_t limit = 0);

@@ -11,10 +11,12 @@ TIER_ALWAYS_ bool tier_has_bins_(const tier_policy *policy) {
 }
 
 TIER_ALWAYS_ bool tier_try_alloc_(const tier_policy *policy, tier_bins_ *bins, size_t n, void **p) {
+  if (policy->hardened) return tier_has_bins_(policy) && tier_pop_hardened_(bins, n, p);
   return tier_has_bins_(policy) && tier_pop_(bins, !policy->single_client, n, p);
 }
 
 TIER_ALWAYS_ bool tier_try_free_(const tier_policy *policy, tier_bins_ *bins, size_t n, void *p) {
+  if (policy->hardened) return tier_has_bins_(policy) && tier_push_hardened_(bins, n, p);
   return tier_has_bins_(policy) && tier_push_(bins, !policy->single_client, n, p);
 }
 
@@ -25,13 +27,13 @@ TIER_ALWAYS_ size_t tier_inline_size_(const tier_policy *policy, size_t n, size_
 /* TIER_POLICY_ defines the constant, and fails to compile if the policy is one that is refused. */
 #ifdef __cplusplus
 /* Assignments, because C++17 has no designators and C++20 wants them in order. */
-#define TIER_ASSIGN_(p, a, b, c, d, e, f, g, h, ...) \
+#define TIER_ASSIGN_(p, a, b, c, d, e, f, g, h, i, ...) \
   (void)(p a), (void)(p b), (void)(p c), (void)(p d), (void)(p e), (void)(p f), (void)(p g), \
-      (void)(p h)
+      (void)(p h), (void)(p i)
 #define TIER_POLICY_(variable, ...) \
   static constexpr tier_policy variable = [] { \
     tier_policy tier_fields_{}; \
-    TIER_ASSIGN_(tier_fields_, __VA_ARGS__, , , , , , , , ); \
+    TIER_ASSIGN_(tier_fields_, __VA_ARGS__, , , , , , , , , ); \
     return tier_fields_; \
   }(); \
   static_assert(!(variable.classic && variable.passthrough), \
@@ -122,6 +124,9 @@ TIER_ALWAYS_ size_t tier_inline_size_(const tier_policy *policy, size_t n, size_
   } \
   TIER_INLINE_ void name##_free_batch(size_t n, void *const *blocks, size_t count) { \
     tier_heap_free_batch(handle(), n, blocks, count); \
+  } \
+  TIER_INLINE_ void *name##_compact(void *p, size_t n) { \
+    return tier_heap_compact(handle(), p, n); \
   } \
   TIER_INLINE_ size_t name##_real_size(size_t n) { return tier_heap_real_size(handle(), n); } \
   TIER_INLINE_ size_t name##_trim(void) { return tier_heap_trim(handle()); } \

@@ -2,7 +2,7 @@
 #ifndef TIERALLOC_INTERNAL_HANDLE_H
 #define TIERALLOC_INTERNAL_HANDLE_H
 
-#include "bins.h"
+#include "seal.h"
 
 #ifdef __cplusplus
 extern "C" {

@@ -4,16 +4,17 @@
  *   FAKE_HUGE_ALWAYS=1   transparent huge pages in every mapping that does not opt out
  *
  * The allocator may start before main, so the variables are read at each call. */
-#include <stdarg.h>
+#include <errno.h>
 #include <stdatomic.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "tests/server_life/faults/scenarios.h"
 
-long __real_syscall(long number, ...);
-long __real_sysconf(int name);
+long __real_tier_kernel_call(long number, long a, long b, long c, long d, long e, long f);
+unsigned long __real_getauxval(unsigned long type);
 
 static atomic_size_t mappings;
 static atomic_uintptr_t next_address = (uintptr_t)1 << 37;
@@ -46,20 +47,20 @@ void *__wrap_mmap(void *address, size_t size, int access, int flags, int fd, off
     address = (void *)low_address(size);
     flags |= MAP_FIXED_NOREPLACE;
   }
-  void *p = (void *)__real_syscall(SYS_mmap, address, size, access, flags, fd, offset);
+  void *p = (void *)syscall(SYS_mmap, address, size, access, flags, fd, offset);
   if (p != MAP_FAILED && getenv("FAKE_HUGE_ALWAYS")) {
-    __real_syscall(SYS_madvise, p, size, MADV_HUGEPAGE);
+    syscall(SYS_madvise, p, size, MADV_HUGEPAGE);
   }
   mappings++;
   return p;
 }
 
 int __wrap_munmap(void *p, size_t size) {
-  return (int)__real_syscall(SYS_munmap, p, whole_pages(p, size));
+  return (int)syscall(SYS_munmap, p, whole_pages(p, size));
 }
 
 int __wrap_madvise(void *p, size_t size, int advice) {
-  return (int)__real_syscall(SYS_madvise, p, whole_pages(p, size), advice);
+  return (int)syscall(SYS_madvise, p, whole_pages(p, size), advice);
 }
 
 void *__wrap_mremap(void *p, size_t old_size, size_t new_size, int flags, ...) {
@@ -67,33 +68,30 @@ void *__wrap_mremap(void *p, size_t old_size, size_t new_size, int flags, ...) {
   old_size = whole_pages(p, old_size);
   new_size = whole_pages(p, new_size);
   if (fake_page_size() && flags & MREMAP_MAYMOVE) {
-    return (void *)__real_syscall(SYS_mremap, p, old_size, new_size, flags | MREMAP_FIXED,
-                                  low_address(new_size));
+    return (void *)syscall(SYS_mremap, p, old_size, new_size, flags | MREMAP_FIXED,
+                           low_address(new_size));
   }
-  return (void *)__real_syscall(SYS_mremap, p, old_size, new_size, flags);
+  return (void *)syscall(SYS_mremap, p, old_size, new_size, flags);
 }
 
-long __wrap_sysconf(int name) {
-  return name == _SC_PAGESIZE && fake_page_size() ? (long)fake_page_size() : __real_sysconf(name);
+unsigned long __wrap_getauxval(unsigned long type) {
+  return type == AT_PAGESZ && fake_page_size() ? fake_page_size() : __real_getauxval(type);
 }
+
+static long or_error(long result) { return result == -1 ? -errno : result; }
 
 /* The malloc library makes its system calls this way. */
-long __wrap_syscall(long number, ...) {
-  long a[6];
-  va_list arguments;
-  va_start(arguments, number);
-  for (int i = 0; i < 6; i++) a[i] = va_arg(arguments, long);
-  va_end(arguments);
+long __wrap_tier_kernel_call(long number, long a, long b, long c, long d, long e, long f) {
   switch (number) {
     case SYS_mmap:
-      return (long)__wrap_mmap((void *)a[0], a[1], (int)a[2], (int)a[3], (int)a[4], a[5]);
+      return or_error((long)__wrap_mmap((void *)a, b, (int)c, (int)d, (int)e, f));
     case SYS_munmap:
-      return __wrap_munmap((void *)a[0], a[1]);
+      return or_error(__wrap_munmap((void *)a, b));
     case SYS_madvise:
-      return __wrap_madvise((void *)a[0], a[1], (int)a[2]);
+      return or_error(__wrap_madvise((void *)a, b, (int)c));
     case SYS_mremap:
-      return (long)__wrap_mremap((void *)a[0], a[1], a[2], (int)a[3]);
+      return or_error((long)__wrap_mremap((void *)a, b, c, (int)d));
     default:
-      return __real_syscall(number, a[0], a[1], a[2], a[3], a[4], a[5]);
+      return __real_tier_kernel_call(number, a, b, c, d, e, f);
   }
 }

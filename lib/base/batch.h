@@ -1,0 +1,52 @@
+/* Lists of free blocks. A `seal` is a hardened heap's, or NULL for plain links. */
+#ifndef TIERALLOC_LIB_BASE_BATCH_H
+#define TIERALLOC_LIB_BASE_BATCH_H
+
+#include "lib/base/size_class.h"
+
+typedef tier_seal_ tier_seal;
+
+/* `count` free blocks of one class, linked by their first words. The last link is NULL. */
+typedef struct tier_batch {
+  void *head;
+  size_t count;
+} tier_batch;
+
+#define TIER_NO_BATCH ((tier_batch){NULL, 0})
+
+/* The link of `block`, from `words`: the block itself, or a copy of its start. */
+static inline void *tier_block_next_from(const void *block, const void *words,
+                                         const tier_seal *seal) {
+  if (!seal) return *(const tier_link_ *)words;
+  if (!tier_is_sealed_(seal, block, words)) TIER_LAYOUT_(tier_seal_broken)(seal, block);
+  return tier_unseal_(seal, block, words);
+}
+
+static inline void *tier_block_next(const void *block, const tier_seal *seal) {
+  return tier_block_next_from(block, block, seal);
+}
+
+static inline void tier_block_link(void *block, void *next, const tier_seal *seal) {
+  if (seal) {
+    tier_seal_block_(seal, block, next);
+  } else {
+    *(tier_link_ *)block = next;
+  }
+}
+
+/* Links `count` (at least 1) adjacent blocks plainly and in address order, and returns the last,
+ * whose own link is left to the caller. */
+static inline void *tier_block_chain(char *first, size_t size, size_t count) {
+  char *last = first + (count - 1) * size;
+#pragma GCC unroll 4
+  for (char *block = first; block != last; block += size) *(tier_link_ *)block = block + size;
+  return last;
+}
+
+/* Keeps the first `keep` blocks (at least 1) in `batch`, and returns the others. */
+tier_batch tier_batch_split(tier_batch *batch, size_t keep, const tier_seal *seal);
+
+/* Relinks a plain batch with sealed links, in an order that `seed` decides. */
+tier_batch tier_batch_shuffle(tier_batch batch, const tier_seal *seal, uint64_t seed);
+
+#endif

@@ -1,0 +1,52 @@
+/* The life of a heap's caches: giving one to a thread, its owner's way in and out, and its end. */
+#ifndef TIERALLOC_LIB_HEAP_CACHES_H
+#define TIERALLOC_LIB_HEAP_CACHES_H
+
+#include "lib/heap/core.h"
+
+/* While this is set, each cache of every heap hides its lists from inline code at its next slow
+ * path, so that the library sees all calls. Checked and hardened heaps always do. */
+extern __attribute__((visibility("hidden"))) bool tier_caches_hide_lists;
+
+void tier_caches_init(tier_core *core);
+
+/* A single client's one cache, or NULL. */
+tier_cache *tier_caches_add_own(tier_core *core, tier_bins_ *bins);
+
+/* A cache for the thread whose table this is, or NULL. `freed` is the block that the thread's first
+ * call frees, or NULL. This and the next need the registry's lock. */
+tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *freed);
+
+/* Ends a thread's use of a cache. `own`: the caller is that thread, and not one that found it gone.
+ */
+void tier_caches_retire(tier_core *core, tier_cache *cache, bool own);
+
+/* With `caches_lock`: empties a shard's parked cache into the pool. */
+void tier_caches_dissolve_parked(tier_core *core, tier_shard *shard);
+
+/* Sends the next call of each of a thread-safe heap's threads down a slow path. No lock held. */
+void tier_caches_interrupt(tier_core *core);
+
+static inline bool tier_caches_should_hide(const tier_core *core) {
+  return core->policy.checked || core->seal || TIER_PEEK(tier_caches_hide_lists);
+}
+
+void tier_caches_catch_up(tier_core *core, tier_cache *cache, bool open);
+
+/* Around the owner's use of a cache's slow paths. It may hold the pass's lock and level one's. */
+static inline void tier_caches_enter(tier_core *core, tier_cache *cache) {
+  bool open = !core->shared || tier_cache_enter(cache);
+  if (TIER_UNLIKELY_(!open || cache->epoch != TIER_PEEK(core->epoch) ||
+                     (cache->bins != cache->shown) != tier_caches_should_hide(core))) {
+    tier_caches_catch_up(core, cache, open);
+  }
+}
+
+static inline void tier_caches_leave(const tier_core *core, tier_cache *cache) {
+  if (core->shared) tier_cache_leave(cache);
+}
+
+/* Empties the caller's cache, which may be NULL, into the pool. */
+void tier_caches_reset_own(tier_core *core, tier_cache *cache);
+
+#endif

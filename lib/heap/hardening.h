@@ -1,0 +1,46 @@
+/* A hardened heap's secrets, and its check of a small block that is being freed. Its lists are in
+ * include/tieralloc/internal/seal.h. Any thread. */
+#ifndef TIERALLOC_LIB_HEAP_HARDENING_H
+#define TIERALLOC_LIB_HEAP_HARDENING_H
+
+#include "lib/heap/core.h"
+
+/* The smallest class with room for a seal. It serves the sizes of class 1 too. */
+enum { TIER_SEALED_CLASS = 2 };
+
+typedef struct tier_hardening {
+  tier_seal seal;
+  const tier_page_map *map;
+  struct {
+    uint64_t divisor; /* an offset times this is below it only at a multiple of the size */
+    uint64_t size;
+  } classes[TIER_SMALL_CLASSES];
+} tier_hardening;
+
+/* NULL if there is no memory. */
+const tier_seal *tier_hardening_create(tier_core *core);
+
+/* Whether `p`, which lies in `span`, is plainly a live block. A purge wipes a free block's seal,
+ * but no live block starts in a purged page. */
+TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
+                                                 const void *p) {
+  const tier_hardening *hardening = (const tier_hardening *)seal;
+  uint64_t offset = (uintptr_t)p - (uintptr_t)span->start;
+  uint64_t divisor = hardening->classes[span->size_class].divisor;
+  return offset * divisor < divisor &&
+         offset < TIER_PEEK(span->span.carved) * hardening->classes[span->size_class].size &&
+         !tier_is_sealed_(seal, p, p) && !(TIER_PEEK(span->span.purged) >> offset / TIER_PAGE & 1);
+}
+
+/* The class of `p` if it is plainly a live small block of the heap; else 0. */
+TIER_ALWAYS_ size_t tier_hardening_class(const tier_seal *seal, const void *p) {
+  const tier_run *run = tier_page_map_find(((const tier_hardening *)seal)->map, p);
+  return run && tier_run_is_span(run) && tier_hardening_is_plainly_live(seal, run, p)
+             ? run->size_class
+             : 0;
+}
+
+/* Aborts, naming the fault, unless `p` is a live block of `span`. */
+void tier_hardening_check(const tier_core *core, const tier_run *span, const void *p);
+
+#endif

@@ -1,0 +1,191 @@
+#include "lib/heap/large.h"
+
+#include <string.h>
+
+#include "lib/base/os.h"
+#include "lib/heap/supply.h"
+
+/* From this size a block is solo, so that its address space goes when it does. */
+#define LEAST_SOLO (32 * TIER_MIB)
+
+/* One that is growing is solo sooner, since it can then be remapped and need not be copied. Any is,
+ * if a user's source can resize it. */
+#define LEAST_GROWING_SOLO (2 * TIER_MIB)
+#define LEAST_RESIZABLE_SOLO (1 * TIER_MIB)
+
+/* A program may well have advised the kernel about a block this big. */
+#define LEAST_ADVISED (8 * TIER_MIB)
+
+/* A zeroed block this big is cleared by purging whatever the heap's habits, since a memset that
+ * turns out needless would cost so much. */
+#define ALWAYS_ZEROED_LAZILY (64 * TIER_MIB)
+
+enum { COLOURS = TIER_PAGE / TIER_CACHE_LINE, COLOUR_STEP = 23 }; /* odd, so each gets its turn */
+
+static bool is_coloured(const tier_core *core, size_t usable, size_t alignment) {
+  return core->chunks.roomy && usable * TIER_PAGE >= TIER_LEAST_COLOURED &&
+         alignment <= TIER_CACHE_LINE;
+}
+
+static size_t next_colour(tier_shard *shard) {
+  size_t colour = (TIER_PEEK(shard->colour) + COLOUR_STEP) % COLOURS;
+  TIER_POKE(shard->colour, colour);
+  return colour * TIER_CACHE_LINE;
+}
+
+static tier_page_request request_for(const tier_core *core, size_t size, size_t alignment, size_t k,
+                                     bool solo) {
+  size_t usable =
+      (k ? tier_class_size(k) : tier_round_up(tier_max(size, 1), TIER_PAGE)) / TIER_PAGE;
+  size_t pages = core->chunks.roomy && !solo ? tier_free_runs_round(usable) : usable;
+  pages += is_coloured(core, usable, alignment);
+  return (tier_page_request){.pages = pages,
+                             .least = pages,
+                             .alignment = alignment,
+                             .size_class = solo ? 0 : k,
+                             .usable = usable,
+                             .before_huge = SIZE_MAX};
+}
+
+/* A sixth keeps a solo block's moves logarithmic, and its mapping within a quarter of its size. */
+static size_t solo_headroom(const tier_core *core, size_t pages) {
+  return core->level.source.resize ? pages / 6 : pages;
+}
+
+/* The gaps that a great alignment leaves are never touched, whatever the block's own habits. */
+static bool may_be_huge(const tier_core *core, const tier_page_request *request) {
+  return core->chunks.can_be_huge && request->alignment <= request->usable * TIER_PAGE &&
+         tier_settings_get(TIER_HUGE_PAGES);
+}
+
+static void plan_huge_pages(tier_core *core, tier_page_request *request) {
+  if (may_be_huge(core, request))
+    request->before_huge = tier_density_plan(&core->density, request->usable * TIER_PAGE);
+}
+
+static void note_new_memory(tier_core *core, const tier_run *run,
+                            const tier_page_request *request) {
+  size_t size = request->usable * TIER_PAGE;
+  size_t dirty = tier_min(request->dirty, size);
+  if (may_be_huge(core, request))
+    tier_density_note(&core->density, request, run->start + dirty, size - dirty);
+}
+
+static tier_run *solo_run(tier_core *core, const tier_request *asked,
+                          const tier_page_request *in_chunk, tier_page_request *request,
+                          tier_run *(*get)(tier_solos *, tier_page_request *)) {
+  *request = request_for(core, asked->size, asked->alignment, 0, true);
+  request->shard = in_chunk->shard;
+  request->offset = in_chunk->offset;
+  if (asked->growing) request->headroom = solo_headroom(core, request->pages);
+  plan_huge_pages(core, request);
+  tier_lock_take(&core->level.lock);
+  tier_run *run = get(&core->solos, request);
+  tier_lock_drop(&core->level.lock);
+  if (run) note_new_memory(core, run, request);
+  return run;
+}
+
+static size_t least_solo(const tier_core *core, bool growing) {
+  if (!core->level.source.resize) return LEAST_SOLO;
+  if (!tier_level_one_is_os(&core->level)) return LEAST_RESIZABLE_SOLO;
+  return growing ? LEAST_GROWING_SOLO : LEAST_SOLO;
+}
+
+static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request *asked, size_t k,
+                          tier_effort effort, tier_page_request *request) {
+  bool solo = asked->size >= least_solo(core, asked->growing);
+  tier_page_request in_chunk = request_for(core, asked->size, asked->alignment, k, false);
+  in_chunk.shard = cache ? cache->shard : 0;
+  if (is_coloured(core, in_chunk.usable, asked->alignment))
+    in_chunk.offset = next_colour(core->shards[in_chunk.shard]);
+  tier_run *run = solo ? solo_run(core, asked, &in_chunk, request, tier_solos_reuse) : NULL;
+  if (run) return run;
+  /* Room to double where it lands keeps the number of moves logarithmic. */
+  if (asked->growing && !k && effort == TIER_USUAL) in_chunk.headroom = in_chunk.pages;
+  *request = in_chunk;
+  if (asked->size < LEAST_SOLO) run = tier_supply_reuse(core, cache, request);
+  if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
+  if (run || (solo && effort == TIER_USUAL)) return run;
+  *request = in_chunk;
+  plan_huge_pages(core, request);
+  run = tier_supply_fresh(core, request->shard, request, effort);
+  if (run) note_new_memory(core, run, request);
+  return run;
+}
+
+/* Pages that were handed out before need not have been touched, and a memset would touch them. */
+static void zero(tier_core *core, tier_run *run, const tier_page_request *request, size_t size) {
+  char *block = tier_run_block(run);
+  size_t dirty = core->level.source.zeroed ? tier_min(request->dirty, size) : size;
+  bool lazily =
+      core->chunks.can_be_huge && dirty >= TIER_LEAST_COLOURED &&
+      (dirty >= ALWAYS_ZEROED_LAZILY ||
+       (tier_density_plan(&core->density, size) == SIZE_MAX && TIER_PEEK(core->density.sparse)));
+  if (!lazily) {
+    memset(block, 0, dirty);
+    return;
+  }
+  if (run->chunk) tier_chunk_stop_huge_pages(run->chunk);
+  if (!run->chunk) tier_os_advise_huge(run->start, tier_run_size(run), false);
+  tier_os_clear(block, dirty);
+  tier_density_note(&core->density, &(tier_page_request){.before_huge = SIZE_MAX, .fresh = dirty},
+                    block, dirty);
+}
+
+void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *asked, size_t k,
+                       tier_effort effort) {
+  if (asked->size / TIER_PAGE > TIER_MAX_PAGES || asked->alignment / TIER_PAGE > TIER_MAX_PAGES)
+    return NULL;
+  size_t index = cache ? cache->shard : 0;
+  tier_supply_note_activity(core, index);
+  tier_page_request request;
+  tier_run *run = find_run(core, cache, asked, k, effort, &request);
+  if (!run) return NULL;
+  tier_supply_make_room(core, index, request.fresh);
+  if (asked->zeroed) zero(core, run, &request, asked->size);
+  return tier_run_block(run);
+}
+
+void tier_large_free(tier_core *core, tier_run *run) {
+  size_t pages = run->pages;
+  if (tier_run_size(run) >= LEAST_ADVISED && core->chunks.can_be_huge) {
+    tier_os_reset_advice(run->start, tier_run_size(run));
+  }
+  if (run->chunk) {
+    tier_supply_shed(core, tier_pages_free(run), pages);
+    return;
+  }
+  tier_lock_take(&core->level.lock);
+  tier_solos_free(&core->solos, run, tier_core_is_over_soft_limit(core) ? 0 : TIER_RESERVE_PAGES);
+  tier_lock_drop(&core->level.lock);
+}
+
+static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *request) {
+  if (request->usable > run->block.usable) request->headroom = solo_headroom(core, request->pages);
+  /* A remap undoes the advice, so that is when it is given again. */
+  if (request->pages > run->pages) plan_huge_pages(core, request);
+  bool planned = request->pages > run->pages;
+  tier_lock_take(&core->level.lock);
+  bool resized = tier_solos_resize(&core->solos, run, request);
+  tier_lock_drop(&core->level.lock);
+  if (resized && planned) note_new_memory(core, run, request);
+  return resized;
+}
+
+void *tier_large_resize(tier_core *core, tier_cache *cache, tier_run *run, size_t size, size_t k) {
+  if (size / TIER_PAGE > TIER_MAX_PAGES) return NULL;
+  tier_page_request request = request_for(core, size, 0, k, !run->chunk);
+  if (request.usable == run->block.usable && request.size_class == run->size_class)
+    return tier_run_block(run);
+  /* The smaller classes also serve requests for an alignment. */
+  if (run->block.offset && !is_coloured(core, request.usable, 0)) return NULL;
+  request.offset = run->block.offset;
+  size_t old_pages = run->pages;
+  if (!(run->chunk ? tier_pages_resize(run, &request) : resize_solo(core, run, &request)))
+    return NULL;
+  if (request.fresh) tier_supply_make_room(core, cache ? cache->shard : 0, request.fresh);
+  if (run->chunk && run->pages < old_pages)
+    tier_supply_shed(core, run->chunk->owner, old_pages - run->pages);
+  return tier_run_block(run);
+}

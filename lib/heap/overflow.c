@@ -1,0 +1,90 @@
+#include "lib/heap/overflow.h"
+
+#include "lib/base/message.h"
+
+/* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
+ * Dissolving it costs a little for each block, and they come back in address order. */
+#define SHALLOW_BYTES (256 * TIER_KIB) /* a class */
+
+enum {
+  LINKS_SAMPLED = 16,
+  ORDER_IS_MOOT = 1024,  /* blocks this big are worth a cache miss each anyway */
+  LEAST_KEPT_BYTES = 256 /* a smaller batch would not be worth a refill */
+};
+
+/* A medium block's end is a lock, a merge and some bookkeeping. */
+enum { WORK_FOR_A_BATCH = 8, WORK_FOR_A_RUN = 8 };
+
+/* Judges by the first few links. One of them may lead to another span. */
+static bool is_in_sequence(const tier_core *core, size_t size, const char *block) {
+  size_t jumps = 0;
+  for (size_t i = 0; i < LINKS_SAMPLED && block && jumps < 2; i++) {
+    const char *next = tier_block_next(block, core->seal);
+    jumps += next && next != block + size && next + size != block;
+    block = next;
+  }
+  return jumps < 2;
+}
+
+static bool keep(tier_core *core, size_t shard, size_t k, tier_batch batch) {
+  size_t size = tier_class_size(k);
+  if (batch.count * size < LEAST_KEPT_BYTES ||
+      tier_kept_blocks(core, shard, k) * size >= SHALLOW_BYTES) {
+    return false;
+  }
+  tier_shard *home = core->shards[shard];
+  return core->shared ? tier_depot_put(&home->depot, core->arena, k, batch)
+                      : tier_shelf_put(&home->shelf, core->arena, k, batch);
+}
+
+/* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
+tier_pages *tier_overflow(tier_core *core, size_t from, size_t k, tier_batch batch) {
+  if (core->policy.classic) {
+    if (!keep(core, 0, k, batch)) tier_overflow_dissolve(core, k, batch);
+    return NULL;
+  }
+  const tier_run *run = tier_page_map_find(&core->chunks.map, batch.head);
+  if (!run || !run->chunk)
+    tier_fault("double free or foreign pointer", batch.head, tier_class_size(k), core->name);
+  tier_pages *pages = run->chunk->owner;
+  bool sort = run->shard == from && tier_class_size(k) < ORDER_IS_MOOT &&
+              !is_in_sequence(core, tier_class_size(k), batch.head);
+  if (!sort && keep(core, run->shard, k, batch)) return NULL;
+  tier_overflow_dissolve(core, k, batch);
+  return pages;
+}
+
+void tier_overflow_keep(void *core, size_t k, tier_batch batch) {
+  tier_overflow(core, TIER_MAX_SHARDS, k, batch);
+}
+
+void tier_overflow_dissolve(void *context, size_t k, tier_batch batch) {
+  tier_core *core = context;
+  if (core->policy.classic) {
+    tier_classic_put(&core->classic, k, batch.head);
+  } else if (k < TIER_SMALL_CLASSES) {
+    tier_pool_put(&core->pool, k, batch.head);
+  } else {
+    for (void *block = batch.head, *next; block; block = next) {
+      tier_run *run = tier_page_map_find(&core->chunks.map, block);
+      if (!run || run->size_class != k || tier_run_block(run) != block || !run->block.cached) {
+        tier_fault("write after free", batch.head, tier_class_size(k), core->name);
+      }
+      next = tier_block_next(block, core->seal);
+      tier_pages_free(run);
+    }
+  }
+}
+
+size_t tier_overflow_drain(tier_core *core, size_t shard, size_t k, size_t blocks,
+                           tier_work *work) {
+  while (blocks > 0 && *work > 0) {
+    tier_batch batch = tier_kept_take(core, shard, k);
+    if (!batch.head) return 0;
+    blocks -= tier_min(blocks, batch.count);
+    *work -=
+        WORK_FOR_A_BATCH + (tier_work)batch.count * (k < TIER_SMALL_CLASSES ? 1 : WORK_FOR_A_RUN);
+    tier_overflow_dissolve(core, k, batch);
+  }
+  return blocks;
+}

@@ -1,0 +1,88 @@
+#include "lib/pages/free_lists.h"
+
+#include "lib/base/bits.h"
+
+static tier_free_runs *set_of(tier_pages *pages, const tier_run *run) {
+  return run->free.backed && !run->free.stuck ? &pages->backed : &pages->unbacked;
+}
+
+void tier_pages_add(tier_pages *pages, tier_run *run) {
+  run->state = TIER_RUN_FREE;
+  tier_page_map_enter(&pages->pool->map, run);
+  tier_free_runs_add(set_of(pages, run), run);
+  if (tier_run_is_whole_chunk(run)) {
+    (run->free.backed ? tier_list_push_back : tier_list_push_front)(&pages->empty_chunks,
+                                                                    &run->chunk->empty_node);
+  }
+  TIER_POKE(pages->free, pages->free + run->pages);
+  TIER_POKE(pages->free_backed, pages->free_backed + run->free.backed);
+}
+
+void tier_pages_remove(tier_pages *pages, tier_run *run) {
+  tier_free_runs_remove(set_of(pages, run), run);
+  if (tier_run_is_whole_chunk(run)) tier_list_remove(&pages->empty_chunks, &run->chunk->empty_node);
+  TIER_POKE(pages->free, pages->free - run->pages);
+  TIER_POKE(pages->free_backed, pages->free_backed - run->free.backed);
+}
+
+static tier_run *free_run_at(const tier_pages *pages, const char *p) {
+  tier_run *run = *tier_page_map_entry(&pages->pool->map, p);
+  return run->state == TIER_RUN_FREE ? run : NULL;
+}
+
+tier_run *tier_pages_free_after(const tier_pages *pages, const tier_run *run) {
+  bool last = tier_run_first_page(run) + run->pages == run->chunk->pages;
+  return last ? NULL : free_run_at(pages, tier_run_end(run));
+}
+
+static void absorb(tier_pages *pages, tier_run *run, tier_run *neighbour) {
+  if (!neighbour) return;
+  tier_pages_remove(pages, neighbour);
+  if (neighbour->start < run->start) run->start = neighbour->start;
+  run->pages += neighbour->pages;
+  run->free.backed += neighbour->free.backed;
+  tier_chunk_drop_run(neighbour);
+}
+
+tier_run *tier_pages_insert(tier_pages *pages, tier_run *run) {
+  run->free.stuck = false;
+  if (run->start != run->chunk->start) absorb(pages, run, free_run_at(pages, run->start - 1));
+  absorb(pages, run, tier_pages_free_after(pages, run));
+  tier_pages_add(pages, run);
+  return run;
+}
+
+size_t tier_pages_count_backed(const tier_run *run, size_t skipped, size_t count) {
+  if (run->free.backed == run->pages) return count;
+  size_t first = tier_run_first_page(run) + skipped;
+  return run->free.backed ? tier_bits_count(run->chunk->backed, first, first + count) : 0;
+}
+
+static void list_piece(tier_pages *pages, tier_chunk *chunk, char *start, size_t count,
+                       size_t backed) {
+  if (count == 0) return;
+  tier_run *piece = tier_chunk_new_run(chunk, start, count);
+  piece->free.backed = backed;
+  tier_pages_add(pages, piece);
+}
+
+tier_run *tier_pages_cut(tier_pages *pages, tier_run *run, size_t skipped, size_t count) {
+  size_t before = skipped ? tier_pages_count_backed(run, 0, skipped) : 0;
+  size_t backed = tier_pages_count_backed(run, skipped, count);
+  char *start = run->start + skipped * TIER_PAGE;
+  list_piece(pages, run->chunk, run->start, skipped, before);
+  list_piece(pages, run->chunk, start + count * TIER_PAGE, run->pages - skipped - count,
+             run->free.backed - before - backed);
+  run->start = start;
+  run->pages = (uint32_t)count;
+  run->free.backed = backed;
+  pages->free_backed_low = tier_min(pages->free_backed_low, pages->free_backed);
+  return run;
+}
+
+void tier_pages_give_up(tier_pages *pages, tier_run *whole) {
+  tier_pages_remove(pages, whole);
+  TIER_POKE(whole->chunk->owner, NULL);
+  TIER_POKE(pages->held, pages->held - whole->pages);
+  pages->free_backed_low = tier_min(pages->free_backed_low, pages->free_backed);
+}

@@ -1,0 +1,43 @@
+/* The steps that a page heap's own files share. All but the first need its lock. */
+#ifndef TIERALLOC_LIB_PAGES_FREE_LISTS_H
+#define TIERALLOC_LIB_PAGES_FREE_LISTS_H
+
+#include "lib/pages/pages.h"
+
+static inline void tier_pages_lock(tier_pages *pages) {
+  if (tier_lock_take(&pages->lock)) pages->lock_waits++;
+}
+
+/* False for a chunk that a fork's repair has left behind. Its runs never become free. */
+static inline bool tier_pages_has(const tier_pages *pages, const tier_chunk *chunk) {
+  return chunk->owner_era == pages->lock.era;
+}
+
+/* Lists a free run that has no free neighbour, or takes one out of the lists. */
+void tier_pages_add(tier_pages *pages, tier_run *run);
+void tier_pages_remove(tier_pages *pages, tier_run *run);
+
+/* Makes a run free, merged with its free neighbours, and returns it. Its `backed` must be right. */
+tier_run *tier_pages_insert(tier_pages *pages, tier_run *run);
+
+/* The free run that begins where `run` ends, or NULL. */
+tier_run *tier_pages_free_after(const tier_pages *pages, const tier_run *run);
+
+/* Cuts `count` pages, after the first `skipped`, out of a free run that is in no list. What is on
+ * either side goes back in. */
+tier_run *tier_pages_cut(tier_pages *pages, tier_run *run, size_t skipped, size_t count);
+
+/* The backed pages among `count`, after the first `skipped`, of a free run. */
+size_t tier_pages_count_backed(const tier_run *run, size_t skipped, size_t count);
+
+/* The one run of a chunk in `empty_chunks`; NULL for NULL. */
+static inline tier_run *tier_pages_empty_run(const tier_pages *pages, tier_node *node) {
+  return node ? *tier_page_map_entry(&pages->pool->map,
+                                     TIER_CONTAINER(node, tier_chunk, empty_node)->start)
+              : NULL;
+}
+
+/* Takes a chunk that is one free run out of the page heap. */
+void tier_pages_give_up(tier_pages *pages, tier_run *whole);
+
+#endif

@@ -1,0 +1,33 @@
+/* From an address to the key of its small class, or 0: all that malloc's free needs to know. It
+ * costs the same wherever a block lies, and has no test for an address that it does not cover.
+ * Only the heap behind malloc has one. Valid C and C++. */
+#ifndef TIERALLOC_LIB_PAGES_KEY_MAP_H
+#define TIERALLOC_LIB_PAGES_KEY_MAP_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+  TIER_GRANULE = 1 << 16,  /* that heap's spans are whole granules */
+  TIER_KEY_LEAF = 1 << 16, /* keys, so a leaf covers 4 GiB */
+#ifdef __x86_64__
+  TIER_KEY_ROOTS = 1 << 15 /* Linux maps nothing higher unless it is asked to */
+#else
+  TIER_KEY_ROOTS = 1 << 16
+#endif
+};
+
+/* All zero is empty: each root is a leaf's distance from `none`. Under a live block nothing here
+ * changes, so lookups are plain loads. */
+typedef struct tier_key_map {
+  uintptr_t roots[TIER_KEY_ROOTS];
+  uint8_t none[TIER_KEY_LEAF];
+} tier_key_map;
+
+static inline uint8_t *tier_key_map_entry(tier_key_map *map, const void *p) {
+  uintptr_t granule = (uintptr_t)p / TIER_GRANULE;
+  return (uint8_t *)((uintptr_t)map->none + map->roots[granule / TIER_KEY_LEAF] +
+                     granule % TIER_KEY_LEAF);
+}
+
+#endif
