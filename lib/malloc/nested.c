@@ -20,19 +20,41 @@ void *tier_nested_frees;
 static uintptr_t proof_of(const void *p) { return ~(uintptr_t)p * 0x9E3779B97F4A7C15; }
 static header *header_of(const void *p) { return (header *)p - 1; }
 
-void *tier_nested_alloc(size_t size, size_t alignment) {
-  size_t mapped = 0;
-  long result = -ENOMEM;
-  if (!__builtin_add_overflow(tier_max(size, LEAST_SIZE), alignment + sizeof(header), &mapped)) {
-    result =
-        TIER_SYSCALL(SYS_mmap, 0, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+/* A tracer makes such calls by the million, so a few freed mappings of each power of two are kept.
+ * Taking one is a single exchange, which leaves no room for ABA. */
+enum { KEPT_SIZES = 10, KEPT_OF_EACH = 8 };
+static char *kept[KEPT_SIZES][KEPT_OF_EACH];
+
+static size_t kept_index(size_t mapped) {
+  return (size_t)(64 - __builtin_clzll((mapped - 1) | (SMALLEST_OS_PAGE - 1))) -
+         __builtin_ctz(SMALLEST_OS_PAGE);
+}
+
+/* May make `*mapped` larger. */
+static char *get_mapping(size_t *mapped, bool zeroed) {
+  size_t index = kept_index(*mapped);
+  if (index < KEPT_SIZES) *mapped = (size_t)SMALLEST_OS_PAGE << index;
+  for (size_t i = 0; i < KEPT_OF_EACH && index < KEPT_SIZES && !zeroed; i++) {
+    char *mapping =
+        __atomic_exchange_n(&kept[index][i], NULL, __ATOMIC_ACQUIRE); /* pairs with free */
+    if (mapping) return mapping;
   }
-  if (tier_kernel_failed(result)) {
+  long result =
+      TIER_SYSCALL(SYS_mmap, 0, *mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+  return tier_kernel_failed(result) ? NULL : (char *)result;
+}
+
+void *tier_nested_alloc(size_t size, size_t alignment, bool zeroed) {
+  size_t mapped;
+  bool too_big =
+      __builtin_add_overflow(tier_max(size, LEAST_SIZE), alignment + sizeof(header), &mapped);
+  char *mapping = too_big ? NULL : get_mapping(&mapped, zeroed);
+  if (!mapping) {
     errno = ENOMEM;
     return NULL;
   }
-  void *p = (void *)tier_round_up((uintptr_t)result + sizeof(header), alignment);
-  *header_of(p) = (header){(char *)result, mapped, proof_of(p)};
+  void *p = (void *)tier_round_up((uintptr_t)mapping + sizeof(header), alignment);
+  *header_of(p) = (header){mapping, mapped, proof_of(p)};
   TIER_POKE(tier_nested_has_served, true);
   return p;
 }
@@ -49,12 +71,20 @@ static bool is_mapped(const void *p) {
 
 size_t tier_nested_size(const void *p) {
   const header *header = header_of(p);
-  if (!is_mapped(&header->proof) || header->proof != proof_of(p)) return 0;
+  bool same_page = (uintptr_t)p % SMALLEST_OS_PAGE >= sizeof *header;
+  if (!(same_page || is_mapped(&header->proof)) || header->proof != proof_of(p)) return 0;
   return (size_t)(header->mapping + header->mapped - (const char *)p);
 }
 
 void tier_nested_free(void *p) {
-  TIER_SYSCALL(SYS_munmap, header_of(p)->mapping, header_of(p)->mapped);
+  char *mapping = header_of(p)->mapping;
+  size_t mapped = header_of(p)->mapped;
+  size_t index = kept_index(mapped);
+  header_of(p)->proof = 0;
+  for (size_t i = 0; i < KEPT_OF_EACH && index < KEPT_SIZES && mapping; i++) {
+    mapping = __atomic_exchange_n(&kept[index][i], mapping, __ATOMIC_ACQ_REL);
+  }
+  if (mapping) TIER_SYSCALL(SYS_munmap, mapping, mapped);
 }
 
 void tier_nested_put_off(void *p) {

@@ -13,8 +13,8 @@
 extern bool tier_nested_has_served;
 extern void *tier_nested_frees;
 
-/* Zeroed. NULL with errno == ENOMEM if there is no memory. */
-void *tier_nested_alloc(size_t size, size_t alignment);
+/* NULL with errno == ENOMEM if there is no memory. */
+void *tier_nested_alloc(size_t size, size_t alignment, bool zeroed);
 
 /* For any address: the usable bytes if it is such a block; else 0. */
 size_t tier_nested_size(const void *p);

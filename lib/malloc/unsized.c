@@ -14,7 +14,7 @@ static void release(void *p);
 
 /* Kept apart, so that the paths in front of it need no stack frame. */
 __attribute__((noinline)) static void *serve(size_t n, size_t alignment, bool zeroed) {
-  if (TIER_UNLIKELY_(tier_lock_depth)) return tier_nested_alloc(n, alignment);
+  if (TIER_UNLIKELY_(tier_lock_depth)) return tier_nested_alloc(n, alignment, zeroed);
   tier_nested_catch_up(release);
   return tier_serve(tier_default_heap(), &(tier_request){n, alignment, zeroed, false});
 }

@@ -42,9 +42,8 @@ static size_t chunk_size(const tier_chunk_pool *pool, size_t request, size_t own
   size = tier_max(size, SMALLEST_CHUNK);
   size_t ceiling = tier_level_one_limit(level) / (pool->roomy ? 64 : 8);
   if (tier_level_one_is_os(level)) {
-    size_t next = owned < TIER_HUGE_PAGE ? 3 * owned : owned;
-    size = tier_max(size, tier_clamp(next, FIRST_OS_CHUNK, ROOMY_OS_CHUNK));
-    if (size > TIER_MIB) size = tier_round_up(size, TIER_HUGE_PAGE);
+    size = tier_max(size, tier_min(owned + FIRST_OS_CHUNK, ROOMY_OS_CHUNK));
+    if (size > TIER_HUGE_PAGE) size = tier_round_up(size - TIER_HUGE_PAGE / 2, TIER_HUGE_PAGE);
     ceiling = tier_min(ceiling, tier_os_address_limit() / 32);
   }
   return tier_max(request, tier_min(size, ceiling));

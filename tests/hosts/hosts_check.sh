@@ -70,7 +70,9 @@ no_second_name_is_missing() {
        !second { if ($3 in ours) replaced[$1]; next }
        $1 in replaced' ours libc second=1 libc | names >wanted
   grep -x __libc_malloc wanted
-  comm -23 wanted ours | diff /dev/null -
+  # Our strdup and strndup go to glibc's by these names, and those call our malloc.
+  comm -23 wanted ours | grep -vx '__strn\?dup' >missing || true
+  diff /dev/null missing
 }
 
 # ---- Re-entry ----
@@ -147,11 +149,18 @@ free_on_a_wide_heap() {
 stats_after_stderr_is_closed() {
   local command
   build descriptors.c
-  for command in 'descriptors '{close,reuse_stderr,reuse_others} 'ls /'; do
+  for command in 'descriptors '{close,reuse_others} 'ls /'; do
     # shellcheck disable=SC2086
     on_tieralloc TIERALLOC_STATS_AT_EXIT=on $command 2>report
     [[ $(grep -c 'tieralloc heap "default"' report) == 1 && ! -s data ]]
   done
+  # With no way left to the old stderr, the report must not land in a file of the program's.
+  on_tieralloc TIERALLOC_STATS_AT_EXIT=on descriptors close_and_reuse_others 2>report
+  [[ ! -s report && ! -s data ]]
+  # A program that points stderr elsewhere, as a daemon does, gets the report there.
+  on_tieralloc TIERALLOC_STATS_AT_EXIT=on descriptors redirect_stderr 2>report
+  [[ $(grep -c 'tieralloc heap "default"' data) == 1 && ! -s report ]]
+  rm data
 }
 
 no_descriptor_leaks() {
