@@ -50,12 +50,34 @@ static struct timespec next_look(void) {
   return (struct timespec){time.tv_sec + nanoseconds / 1000000000, nanoseconds % 1000000000};
 }
 
+#ifdef __GLIBC__
+static void prepare_to_wait(void) {}
+
+static void wait_until(const struct timespec *deadline) {
+  pthread_cond_clockwait(&changed, &mutex, CLOCK_MONOTONIC, deadline);
+}
+#else /* musl has no pthread_cond_clockwait, so the condition itself is given the clock */
+static void prepare_to_wait(void) {
+  pthread_condattr_t attributes;
+  pthread_condattr_init(&attributes);
+  pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+  pthread_cond_destroy(&changed);
+  pthread_cond_init(&changed, &attributes);
+  pthread_condattr_destroy(&attributes);
+}
+
+static void wait_until(const struct timespec *deadline) {
+  pthread_cond_timedwait(&changed, &mutex, deadline);
+}
+#endif
+
 static void *run(void *unused) {
   pthread_setname_np(pthread_self(), "tieralloc");
   pthread_mutex_lock(&mutex);
+  prepare_to_wait();
   while (running) {
     struct timespec deadline = next_look();
-    pthread_cond_clockwait(&changed, &mutex, CLOCK_MONOTONIC, &deadline);
+    wait_until(&deadline);
     pthread_mutex_unlock(&mutex);
     decay_heaps();
     pthread_mutex_lock(&mutex);

@@ -1,8 +1,8 @@
 /* glibc's calls for trimming, tuning and statistics. */
+#include "lib/malloc/inquiry.h"
+
 #include <errno.h>
 #include <limits.h>
-#include <malloc.h>
-#include <stdio.h>
 
 #include "lib/api/stats.h"
 #include "lib/malloc/unsized.h"

@@ -7,6 +7,7 @@
 #include "lib/base/os.h"
 #include "lib/heap/blocks.h"
 #include "lib/malloc/fast_path.h"
+#include "lib/malloc/inquiry.h"
 #include "lib/malloc/unsized.h"
 
 /* `used`, because link-time optimisation cannot see the calls from libc. */

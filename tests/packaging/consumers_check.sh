@@ -116,7 +116,7 @@ make_origin() {
 interface_of() {
   objdump -p "$1" | awk '$1 == "SONAME" || $1 == "NEEDED" && $2 !~ /^ld-/ { print $1, $2 }'
   readelf -dW "$1" | grep -o 'NODELETE\|STATIC_TLS\|SYMBOLIC' | sort
-  nm -D --defined-only "$1" | awk '$2 != "A" { print $3 }' | sort
+  nm -D --extern-only --defined-only "$1" | awk '$2 != "A" { print $3 }' | sort
 }
 
 # Debug, because that compiles in half the time. lld, because the other builds use bfd and gold.

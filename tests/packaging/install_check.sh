@@ -30,7 +30,7 @@ bad_arguments_are_refused() {
 }
 
 exported() {
-  nm -D --defined-only --without-symbol-versions "$prefix/lib/$1" |
+  nm -D --extern-only --defined-only --without-symbol-versions "$prefix/lib/$1" |
     awk '$2 != "A" { print $3 }' | sort
 }
 
