@@ -32,7 +32,7 @@ static size_t direct_alignment(const tier_core *core, size_t size, size_t alignm
 
 tier_run *tier_blocks_run_of(tier_core *core, const void *p, size_t size) {
   tier_run *run = tier_page_map_find(&core->chunks.map, p);
-  if (!run) tier_fault("double free or foreign pointer", p, size, core->name);
+  if (!run) tier_fault(tier_hardening_name_stray(core, p), p, size, core->name);
   if (tier_run_is_span(run)) {
     if (core->seal) tier_hardening_check(core, run, p);
     return run;

@@ -12,7 +12,7 @@ typedef struct tier_hardening {
   tier_seal seal;
   const tier_page_map *map;
   struct {
-    uint64_t divisor; /* an offset times this is below it only at a multiple of the size */
+    uint64_t reciprocal;
     uint64_t size;
   } classes[TIER_SMALL_CLASSES];
 } tier_hardening;
@@ -20,16 +20,17 @@ typedef struct tier_hardening {
 /* NULL if there is no memory. */
 const tier_seal *tier_hardening_create(tier_core *core);
 
-/* Whether `p`, which lies in `span`, is plainly a live block. A purge wipes a free block's seal,
- * but no live block starts in a purged page. */
+/* Whether `p`, which lies in `span`, is plainly a live block. A free one is sealed while it is in a
+ * list. In its span it has a bit instead, since a purge may wipe its seal. Other threads change the
+ * bitmap, but not the bit of a live block. */
 TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
                                                  const void *p) {
   const tier_hardening *hardening = (const tier_hardening *)seal;
   uint64_t offset = (uintptr_t)p - (uintptr_t)span->start;
-  uint64_t divisor = hardening->classes[span->size_class].divisor;
-  return offset * divisor < divisor &&
-         offset < TIER_PEEK(span->span.carved) * hardening->classes[span->size_class].size &&
-         !tier_is_sealed_(seal, p, p) && !(TIER_PEEK(span->span.purged) >> offset / TIER_PAGE & 1);
+  size_t index = tier_span_index(offset, hardening->classes[span->size_class].reciprocal);
+  return index * hardening->classes[span->size_class].size == offset &&
+         index < TIER_PEEK(span->span.carved) && !tier_is_sealed_(seal, p, p) &&
+         !(TIER_PEEK(tier_span_bitmap((tier_run *)span)[index / 64]) >> index % 64 & 1);
 }
 
 /* The class of `p` if it is plainly a live small block of the heap; else 0. */
@@ -42,5 +43,8 @@ TIER_ALWAYS_ size_t tier_hardening_class(const tier_seal *seal, const void *p) {
 
 /* Aborts, naming the fault, unless `p` is a live block of `span`. */
 void tier_hardening_check(const tier_core *core, const tier_run *span, const void *p);
+
+/* Names the fault of a pointer for which the page map has no run. It is slow. */
+const char *tier_hardening_name_stray(const tier_core *core, const void *p);
 
 #endif

@@ -29,7 +29,7 @@ size_t tier_pool_keep_purged(tier_pool_shard *shard, tier_run *run, uint64_t sti
   if (regrown == 0) return 0;
   shard->purged_pages -= regrown;
   tier_chunk_pool_count_resident(run->chunk->owner->pool, regrown);
-  TIER_POKE(run->span.purged, run->span.purged & still_purged); /* hardening peeks at it */
+  run->span.purged &= still_purged;
   return regrown;
 }
 

@@ -45,7 +45,7 @@ TIER_ALWAYS_ size_t put_in_span(const sorter *sorter, const tier_seal *seal, tie
     if (TIER_UNLIKELY_(index * size != offset))
       tier_fault("interior or foreign pointer", block, size, sorter->heap_name);
     if (TIER_UNLIKELY_(bits & bit)) tier_fault("double free", block, size, sorter->heap_name);
-    bitmap[index / 64] = bits | bit;
+    TIER_POKE(bitmap[index / 64], bits | bit); /* hardening peeks at it */
     count++;
     block = tier_block_next(block, seal);
     offset = (uintptr_t)block - start;

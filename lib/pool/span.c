@@ -52,7 +52,7 @@ static void take_returned(tier_run *run, size_t size, size_t count, tier_list_bu
       *end = base + (size_t)__builtin_ctzll(bits) * size;
       end = *end;
     }
-    bitmap[word] = bits;
+    TIER_POKE(bitmap[word], bits); /* hardening peeks at it */
     run->span.cursor = (uint8_t)word;
   }
   list->end = end;

@@ -50,7 +50,7 @@ static size_t sweep_span(tier_pool *pool, tier_pool_shard *shard, tier_run *run,
   tier_pool_lock(shard, run->size_class);
   if (run->era != shard->lock.era) return count; /* the source forked, and this is the child */
   shard->purged_pages += count;
-  TIER_POKE(run->span.purged, run->span.purged | purged);
+  run->span.purged |= purged;
   if (run->span.free == run->span.capacity) {
     tier_pool_set_aside(shard, run, empty);
   } else {
