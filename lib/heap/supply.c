@@ -49,6 +49,20 @@ static size_t excess_of(const tier_core *core, const tier_pages *pages, size_t r
   return backed - tier_min(backed, kept);
 }
 
+/* A heap whose limit has been lowered may hold more than that. It must not use all that it holds,
+ * or the limit would never take effect. */
+static bool would_pass_limit(const tier_core *core, const tier_page_request *request) {
+  size_t limit = tier_level_one_limit(&core->level);
+  size_t held = TIER_PEEK(core->level.held);
+  if (TIER_LIKELY_(held <= limit)) return false;
+  size_t free = TIER_PEEK(core->solos.kept_pages);
+  for (size_t shard = 0; shard < tier_core_shards(core); shard++) {
+    for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++)
+      free += TIER_PEEK(core->shards[shard]->pages[kind].free);
+  }
+  return held + request->least * TIER_PAGE > limit + free * TIER_PAGE;
+}
+
 /* ---- Searching the shards ---- */
 
 static size_t neighbours(const tier_core *core, tier_effort effort) {
@@ -128,6 +142,7 @@ static tier_run *reuse_in(tier_core *core, size_t own, size_t other, tier_page_r
 }
 
 tier_run *tier_supply_reuse(tier_core *core, tier_cache *cache, tier_page_request *request) {
+  if (would_pass_limit(core, request)) return NULL;
   size_t own = cache ? cache->shard : 0;
   tier_work work = TIER_WORK_STEP;
   for (size_t i = 0; i < neighbours(core, TIER_USUAL); i++) {
@@ -177,6 +192,7 @@ static tier_run *take_any(tier_core *core, size_t own, tier_page_request *reques
 
 tier_run *tier_supply_fresh(tier_core *core, size_t shard, tier_page_request *request,
                             tier_effort effort) {
+  if (would_pass_limit(core, request)) return NULL;
   tier_run *run = take_any(core, shard, request, effort);
   if (run) return run;
   tier_pages *pages = tier_core_pages(core, shard, request->size_class);
