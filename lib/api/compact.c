@@ -1,5 +1,8 @@
 /* Moving live blocks out of sparse spans, one at a time as the program offers them. */
 #include "lib/api/handle.h"
+#include "lib/heap/caches.h"
+#include "lib/heap/overflow.h"
+#include "lib/heap/threads.h"
 
 /* Only a tuned heap has spans, and a checked one's blocks lie inside its guard bytes. */
 static tier_core *compactable(tier_heap *heap) {
@@ -7,9 +10,26 @@ static tier_core *compactable(tier_heap *heap) {
   return core && tier_core_is_tuned(core) && !core->checker ? core : NULL;
 }
 
+/* A span takes its blocks in caches and the depot for live ones, so they would stay behind as
+ * holes. Only the first calls of a pass find any. */
+static void gather_free_blocks(tier_core *core, const tier_run *span) {
+  size_t k = span->size_class;
+  tier_cache *cache = tier_threads_find_cache(core);
+  if (cache && tier_cache_count(cache, k) > 0) {
+    tier_caches_enter(core, cache);
+    tier_cache_flush_class(cache, k, tier_overflow_dissolve, core);
+    tier_caches_leave(core, cache);
+  }
+  size_t kept = tier_kept_blocks(core, span->shard, k);
+  tier_overflow_drain(core, span->shard, k, kept, &(tier_work){TIER_WORK_STEP});
+}
+
 void *tier_heap_compact(tier_heap *heap, void *p, size_t n) {
   tier_core *core = p ? compactable(heap) : NULL;
-  return core ? tier_blocks_compact(core, tier_blocks_run_of(core, p, n), p) : p;
+  if (!core) return p;
+  tier_run *run = tier_blocks_run_of(core, p, n);
+  if (tier_run_is_span(run)) gather_free_blocks(core, run);
+  return tier_blocks_compact(core, run, p);
 }
 
 void *tier_malloc_compact(void *p) {

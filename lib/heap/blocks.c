@@ -118,7 +118,7 @@ void *tier_blocks_resize(tier_core *core, void *p, size_t old_size, size_t new_s
 }
 
 void *tier_blocks_compact(tier_core *core, tier_run *run, void *p) {
-  void *moved = tier_run_is_span(run) ? tier_pool_take_denser(&core->pool, run) : NULL;
+  void *moved = tier_run_is_span(run) ? tier_pool_take_denser(&core->pool, run, p) : NULL;
   if (!moved) return p;
   size_t k = run->size_class;
   memcpy(moved, p, tier_class_size(k));

@@ -1,6 +1,7 @@
 /* Taking blocks out of the pool. */
 #include "lib/pool/pool.h"
 
+#include "lib/base/bits.h"
 #include "lib/base/os.h"
 #include "lib/pool/places.h"
 
@@ -59,13 +60,21 @@ tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want, 
   return take_and_unlock(pool, shard, k, want, regrown);
 }
 
-void *tier_pool_take_denser(tier_pool *pool, tier_run *run) {
+static bool has_room_in_an_earlier_page(tier_run *run, const char *p) {
+  size_t page_start = tier_round_down((size_t)(p - run->start), TIER_PAGE);
+  size_t before = page_start / tier_class_size(run->size_class);
+  return before > 0 && tier_bits_count(tier_span_bitmap(run), 0, before) > 0;
+}
+
+void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p) {
   tier_pool_shard *shard = pool->shards[run->shard];
   tier_pool_class *class = tier_pool_lock(shard, run->size_class);
-  /* Blocks gather in the span that refills use next, which stays that until it is full. */
+  /* Blocks gather in the span that refills use next, which stays that until it is full. The last
+   * such span never is, so its own blocks gather at its start. */
   tier_node *next = class->partial.first ? class->partial.first : class->swept.first;
-  if (run->span.free > run->span.capacity / SPARSE_SHARE && next && next != &run->node &&
-      run->era == shard->lock.era) {
+  if (run->span.free > run->span.capacity / SPARSE_SHARE && next && run->era == shard->lock.era &&
+      (next != &run->node || has_room_in_an_earlier_page(run, p))) {
+    tier_run_of(next)->span.cursor = 0;
     void *block = take_and_unlock(pool, shard, run->size_class, 1, &(size_t){0}).head;
     return pool->seal ? tier_wipe_seal_(block) : block;
   }

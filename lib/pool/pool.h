@@ -45,7 +45,7 @@ void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard);
 tier_batch tier_pool_take(tier_pool *pool, size_t shard, size_t k, size_t want, size_t *regrown);
 
 /* A block to move one of the span's live blocks to, or NULL if it is best where it is. */
-void *tier_pool_take_denser(tier_pool *pool, tier_run *run);
+void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p);
 
 /* The page request for the shard's next span of class `k`. With `any`, the shortest will do. */
 tier_page_request tier_pool_span_request(const tier_pool *pool, size_t shard, size_t k, bool any);
