@@ -155,8 +155,9 @@ TIER_API_ void *tier_heap_compact(tier_heap *heap, void *p, size_t n);
  * true if all were visited. Otherwise errno is ECANCELED if a visit returned false, ENOMEM, or
  * ENOTSUP: for an unchecked classic heap, or where other threads' caches cannot be emptied.
  *
- * No lock is held during a visit, so it may use the heap. Other threads may too, but blocks that
- * they allocate or free during the walk can be missed, or be visited though they are free. */
+ * No lock is held during a visit, so it may use the heap. Other threads may too. Blocks that
+ * stay live are then still visited once, but new ones can be missed, and free ones, which may be
+ * unmapped by then, can be visited. */
 TIER_API_ bool tier_heap_walk(tier_heap *heap, bool (*visit)(void *context, void *p, size_t size),
                               void *context);
 
@@ -257,9 +258,9 @@ TIER_INLINE_ size_t tier_stats_format(const tier_stats *stats, size_t count, tie
  *   leak_report        off   list a checked heap's live blocks at destroy and at exit
  *   sanitizer_hooks    on    show blocks to AddressSanitizer and memcheck when they are present
  *   hardened           off   harden every heap that is first used from now on
- *   limit              off   most bytes that the process-wide thread-safe heap may hold
- *   soft_limit         off   above it, that heap gives free memory back at once; "auto" takes 80%
- *                            of the cgroup's limit
+ *   limit              off   most bytes that each process-wide heap may hold
+ *   soft_limit         off   above it, such a heap gives free memory back at once; "auto" takes
+ *                            80% of the cgroup's limit
  *   profile_rate       off   sample one allocation in about this many bytes; 512K with a path
  *   profile_path       off   write a heap profile here at exit; %p is the pid and %n a count
  *   profile_signal     off   also write one there on this signal, such as USR2
