@@ -91,10 +91,9 @@ static bool has_ended(const thread *other, pid_t process) {
 }
 
 static void reap(size_t count, pid_t process) {
-  /* ThreadSanitizer sees no ordering between a thread's end and our learning of it. */
-  if (tier_under_tsan()) return;
   for (; count > 0 && next_to_reap; count--, next_to_reap = next_to_reap->next) {
-    if (has_ended(next_to_reap, process)) retire(next_to_reap, false);
+    /* ThreadSanitizer sees no ordering between a thread's end and our learning of it. */
+    if (!tier_under_tsan() && has_ended(next_to_reap, process)) retire(next_to_reap, false);
   }
 }
 
