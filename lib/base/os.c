@@ -8,8 +8,13 @@
 
 #include "lib/base/kernel.h"
 
-/* From <linux/membarrier.h> and <linux/random.h>, which musl does not ship. */
-enum { FENCE_THREADS = 1 << 3, REGISTER_FOR_FENCES = 1 << 4, RANDOM_WITHOUT_WAITING = 1 };
+/* From the kernel's headers, which musl does not ship. */
+enum {
+  FENCE_THREADS = 1 << 3,
+  REGISTER_FOR_FENCES = 1 << 4,
+  RANDOM_WITHOUT_WAITING = 1,
+  COLLAPSE = 25
+};
 
 /* The malloc library overrides this. Elsewhere mappings go through the C library, where sanitizers
  * see them, and where a replacement that calls malloc cannot come back to us. */
@@ -132,7 +137,7 @@ void tier_os_reset_advice(void *p, size_t size) {
 }
 
 size_t tier_os_resident(const void *p, size_t size, size_t *looked_at) {
-  unsigned char states[TIER_OS_RESIDENT_MAX / 4096];
+  unsigned char states[TIER_HUGE_PAGE / 4096];
   size_t page = tier_os_page_size();
   uintptr_t start = tier_round_up((uintptr_t)p, page);
   *looked_at = tier_max(start, tier_round_down((uintptr_t)p + size, page)) - start;
@@ -141,6 +146,27 @@ size_t tier_os_resident(const void *p, size_t size, size_t *looked_at) {
   /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): the kernel filled it in */
   for (size_t i = 0; i < *looked_at / page; i++) resident += states[i] & 1;
   return resident * page;
+}
+
+/* MADV_COLLAPSE overrides a setting of "never", so this tries whether a fault gets a huge page. */
+static bool faults_can_be_huge(void) {
+  static enum { UNTRIED, YES, NO } answer;
+  char *region = TIER_PEEK(answer) == UNTRIED ? tier_os_map(TIER_HUGE_PAGE, TIER_HUGE_PAGE) : NULL;
+  if (region) {
+    size_t size;
+    tier_os_advise_huge(region, TIER_HUGE_PAGE, true);
+    *(volatile char *)region = 1;
+    TIER_POKE(answer, tier_os_resident(region, TIER_HUGE_PAGE, &size) == TIER_HUGE_PAGE ? YES : NO);
+    tier_os_unmap(region, TIER_HUGE_PAGE);
+  }
+  return TIER_PEEK(answer) == YES;
+}
+
+void tier_os_collapse(void *region) {
+  if (!faults_can_be_huge()) return;
+  tier_os_advise_huge(region, TIER_HUGE_PAGE,
+                      true); /* before Linux 6.1, khugepaged does the rest */
+  advise(region, TIER_HUGE_PAGE, COLLAPSE);
 }
 
 size_t tier_os_cpus(void) {

@@ -28,12 +28,15 @@ void tier_os_clear(void *p, size_t size);
 
 void tier_os_advise_huge(void *p, size_t size, bool huge);
 
+/* Moves an aligned 2 MiB onto a huge page now, where the kernel can, and the machine's settings
+ * would have allowed one at a fault. */
+void tier_os_collapse(void *region);
+
 /* Undoes a program's MADV_DONTFORK and MADV_DONTDUMP on the pages that a range touches. */
 void tier_os_reset_advice(void *p, size_t size);
 
-/* The bytes in memory of the whole pages in a range of at most TIER_OS_RESIDENT_MAX bytes; 0 if the
+/* The bytes in memory of the whole pages in a range of at most TIER_HUGE_PAGE bytes; 0 if the
  * kernel will not say. `*looked_at` is set to the bytes in all those pages. */
-#define TIER_OS_RESIDENT_MAX TIER_MIB
 size_t tier_os_resident(const void *p, size_t size, size_t *looked_at);
 
 /* The CPUs that the main thread, or any thread that has called this, may run on. */

@@ -204,7 +204,8 @@ static tier_record *find_live(tier_core *core, const void *p, size_t size, ledge
 /* Passes freed blocks down until the ledger holds `keep` bytes, or just the one that is `spared`.
  * The caller has the ledger's lock, and loses it. */
 static void evict_and_unlock(tier_core *core, ledger *ledger, size_t keep, const void *spared) {
-  while (ledger->held_bytes > keep) {
+  /* It stops at what was there when it began, since frees may keep coming. */
+  for (size_t left = ledger->held_bytes; left > keep && ledger->held_bytes > keep;) {
     queue *longest = NULL;
     for (queue *each = ledger->freed; each != ledger->freed + TIER_SMALL_CLASSES; each++) {
       if (!each->oldest || each->oldest == spared) continue;
@@ -214,6 +215,7 @@ static void evict_and_unlock(tier_core *core, ledger *ledger, size_t keep, const
     if (!longest) break;
     tier_record *record = dequeue(ledger, longest);
     tier_record gone = *record;
+    left -= tier_min(left, gone.extent);
     tier_address_map_remove(&ledger->records,
                             tier_address_map_find(&ledger->records, tier_record_block(record)));
     record->base = NULL; /* or a leak checker would take it for a reference */

@@ -4,6 +4,7 @@
 
 #include "lib/base/os.h"
 #include "lib/heap/supply.h"
+#include "lib/pages/regions.h"
 
 /* From this size a block is solo, so that its address space goes when it does. */
 #define LEAST_SOLO (32 * TIER_MIB)
@@ -20,7 +21,9 @@
  * turns out needless would cost so much. */
 #define ALWAYS_ZEROED_LAZILY (64 * TIER_MIB)
 
-enum { COLOURS = TIER_PAGE / TIER_CACHE_LINE, COLOUR_STEP = 23 }; /* odd, so each gets its turn */
+/* Memory that is used again gets few colours, so that its next owner touches the cache lines that
+ * its last one left warm. With all 64, replacing big blocks ran at 0.6 of the speed. */
+enum { COLOURS = TIER_PAGE / TIER_CACHE_LINE, WARM_COLOURS = 4, COLOUR_STEP = 23 /* odd */ };
 
 static bool is_coloured(const tier_core *core, size_t usable, size_t alignment) {
   return core->chunks.roomy && usable * TIER_PAGE >= TIER_LEAST_COLOURED &&
@@ -104,6 +107,7 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   /* Room to double where it lands keeps the number of moves logarithmic. */
   if (asked->growing && !k && effort == TIER_USUAL) in_chunk.headroom = in_chunk.pages;
   *request = in_chunk;
+  request->offset %= (size_t)WARM_COLOURS * TIER_CACHE_LINE;
   if (asked->size < LEAST_SOLO) run = tier_supply_reuse(core, cache, request);
   if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
   if (run || (solo && effort == TIER_USUAL)) return run;
@@ -126,7 +130,7 @@ static void zero(tier_core *core, tier_run *run, const tier_page_request *reques
     memset(block, 0, dirty);
     return;
   }
-  if (run->chunk) tier_chunk_stop_huge_pages(run->chunk);
+  if (run->chunk) tier_regions_before_purge(run);
   if (!run->chunk) tier_os_advise_huge(run->start, tier_run_size(run), false);
   tier_os_clear(block, dirty);
   tier_density_note(&core->density, &(tier_page_request){.before_huge = SIZE_MAX, .fresh = dirty},
@@ -143,6 +147,8 @@ void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *a
   tier_run *run = find_run(core, cache, asked, k, effort, &request);
   if (!run) return NULL;
   tier_supply_make_room(core, index, request.fresh);
+  if (request.promotable && may_be_huge(core, &request))
+    tier_regions_promote(run->chunk, request.promotable);
   if (asked->zeroed) zero(core, run, &request, asked->size);
   return tier_run_block(run);
 }
@@ -151,6 +157,7 @@ void tier_large_free(tier_core *core, tier_run *run) {
   size_t pages = run->pages;
   if (tier_run_size(run) >= LEAST_ADVISED && core->chunks.can_be_huge) {
     tier_os_reset_advice(run->start, tier_run_size(run));
+    tier_density_plan(&core->density, 0); /* it may be a probe, and about to be given back */
   }
   if (run->chunk) {
     tier_supply_shed(core, tier_pages_free(run), pages);

@@ -3,7 +3,11 @@
 #include "lib/base/message.h"
 
 /* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
- * Dissolving it costs a little for each block, and they come back in address order. */
+ * Dissolving it costs a little for each block, and they come back in address order. So a depot
+ * keeps many batches whose order is good already, or does not matter. Of the others it keeps only a
+ * few from other shards, to spare them its lock: a list whose order is loose gets looser each time
+ * round. */
+#define DEEP_BYTES (32 * TIER_MIB)     /* a shard */
 #define SHALLOW_BYTES (256 * TIER_KIB) /* a class */
 
 enum {
@@ -26,30 +30,35 @@ static bool is_in_sequence(const tier_core *core, size_t size, const char *block
   return jumps < 2;
 }
 
-static bool keep(tier_core *core, size_t shard, size_t k, tier_batch batch) {
+static bool is_worth_keeping(const tier_core *core, size_t shard, bool at_home, size_t k,
+                             tier_batch batch) {
   size_t size = tier_class_size(k);
-  if (batch.count * size < LEAST_KEPT_BYTES ||
-      tier_kept_blocks(core, shard, k) * size >= SHALLOW_BYTES) {
-    return false;
-  }
-  tier_shard *home = core->shards[shard];
-  return core->shared ? tier_depot_put(&home->depot, core->arena, k, batch)
-                      : tier_shelf_put(&home->shelf, core->arena, k, batch);
+  if (batch.count * size < LEAST_KEPT_BYTES) return false;
+  bool shallow = tier_kept_blocks(core, shard, k) * size < SHALLOW_BYTES;
+  /* Classic blocks have no order to restore, and medium ones serve any size once they are
+   * dissolved. */
+  if (core->policy.classic || k >= TIER_SMALL_CLASSES || (shallow && !at_home)) return shallow;
+  return tier_kept_bytes(core, shard) < DEEP_BYTES && !tier_core_is_over_soft_limit(core) &&
+         (size >= ORDER_IS_MOOT || is_in_sequence(core, size, batch.head));
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
 tier_pages *tier_overflow(tier_core *core, size_t from, size_t k, tier_batch batch) {
-  if (core->policy.classic) {
-    if (!keep(core, 0, k, batch)) tier_overflow_dissolve(core, k, batch);
+  size_t index = 0;
+  tier_pages *pages = NULL;
+  if (!core->policy.classic) {
+    const tier_run *run = tier_page_map_find(&core->chunks.map, batch.head);
+    if (!run || !run->chunk)
+      tier_fault("double free or foreign pointer", batch.head, tier_class_size(k), core->name);
+    index = run->shard;
+    pages = run->chunk->owner;
+  }
+  tier_shard *home = core->shards[index];
+  if (is_worth_keeping(core, index, index == from, k, batch) &&
+      (core->shared ? tier_depot_put(&home->depot, core->arena, k, batch)
+                    : tier_shelf_put(&home->shelf, core->arena, k, batch))) {
     return NULL;
   }
-  const tier_run *run = tier_page_map_find(&core->chunks.map, batch.head);
-  if (!run || !run->chunk)
-    tier_fault("double free or foreign pointer", batch.head, tier_class_size(k), core->name);
-  tier_pages *pages = run->chunk->owner;
-  bool sort = run->shard == from && tier_class_size(k) < ORDER_IS_MOOT &&
-              !is_in_sequence(core, tier_class_size(k), batch.head);
-  if (!sort && keep(core, run->shard, k, batch)) return NULL;
   tier_overflow_dissolve(core, k, batch);
   return pages;
 }

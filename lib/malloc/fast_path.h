@@ -9,6 +9,7 @@
 
 #pragma GCC visibility push(hidden)
 TIER_EXTERN_ tier_key_map tier_malloc_keys;
+TIER_EXTERN_ const uint8_t tier_malloc_key_by_size[TIER_SMALL_MAX_ + 1]; /* of 16-aligned classes */
 TIER_EXTERN_ void *tier_malloc_slow(size_t n);
 TIER_EXTERN_ void tier_malloc_free_slow(void *p);
 
@@ -23,7 +24,7 @@ enum { TIER_MALLOC_ALIGNMENT = 16 };
 
 TIER_ALWAYS_ bool tier_malloc_pop(size_t n, void **p) {
   return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
-         tier_pop_key_(tier_cache_(), true, TIER_LAYOUT_(tier_key_table)[(n + 15) / 16 * 2], p);
+         tier_pop_key_(tier_cache_(), true, tier_malloc_key_by_size[n], p);
 }
 
 TIER_ALWAYS_ void *tier_malloc(size_t n) {
@@ -36,9 +37,11 @@ TIER_ALWAYS_ size_t tier_malloc_key(const void *p) {
   return *tier_key_map_entry(&tier_malloc_keys, p);
 }
 
-/* The bin of class 0 is always full, so it needs no test of its own. */
+/* The bin of class 0 is always full, so it needs no test of its own. The slow path names a block
+ * that is freed twice in a row. */
 TIER_ALWAYS_ void tier_malloc_free(void *p) {
-  if (!tier_push_key_(tier_cache_(), true, tier_malloc_key(p), p)) tier_malloc_free_slow(p);
+  if (!tier_push_warily_(tier_cache_(), true, true, tier_malloc_key(p), p))
+    tier_malloc_free_slow(p);
 }
 
 #endif

@@ -4,8 +4,11 @@
 
 #include "lib/api/alloc.h"
 #include "lib/api/watched.h"
+#include "lib/base/key_table.h"
 #include "lib/base/message.h"
 #include "lib/malloc/nested.h"
+
+const uint8_t tier_malloc_key_by_size[TIER_SMALL_MAX_ + 1] = {TIER_KEY_TABLE(8, 2)};
 
 tier_key_map tier_malloc_keys;
 tier_key_map *tier_default_keys = &tier_malloc_keys;
@@ -90,6 +93,9 @@ static void release(void *p) {
 }
 
 __attribute__((noinline)) static void free_anyhow(void *p) {
+  size_t k = tier_malloc_class(p);
+  if (k && TIER_PEEK(tier_cache_()->bin[k].head) == p)
+    tier_fault("double free", p, tier_class_size(k), "default");
   if (nested_size(p)) {
     tier_nested_free(p);
   } else if (TIER_UNLIKELY_(tier_lock_depth)) {

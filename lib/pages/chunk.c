@@ -40,9 +40,3 @@ void tier_chunk_drop_run(tier_run *run) {
   run->node.next = (tier_node *)run->chunk->unused_runs;
   run->chunk->unused_runs = run;
 }
-
-void tier_chunk_stop_huge_pages(tier_chunk *chunk) {
-  if (!TIER_PEEK(chunk->advised)) return;
-  TIER_POKE(chunk->advised, false); /* advice that races with this sets it again afterwards */
-  tier_os_advise_huge(chunk->start, chunk->pages * TIER_PAGE, false);
-}

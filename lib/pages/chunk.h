@@ -18,6 +18,7 @@ typedef struct tier_chunk {
   uint64_t *bitmaps; /* for spans, by page; all zero outside them */
   tier_run *unused_runs;
   tier_run *fresh_runs;
+  uint64_t settled;  /* a hint for each region: it is a huge page, or was too sparse for one */
   uint8_t pool_era;  /* of the chunk pool's lock */
   uint8_t owner_era; /* of its owner's */
   bool advised;      /* part of it has asked for huge pages; used with no lock */
@@ -32,10 +33,6 @@ void tier_chunk_destroy(tier_chunk *chunk, bool guarded);
 
 tier_run *tier_chunk_new_run(tier_chunk *chunk, char *start, size_t pages);
 void tier_chunk_drop_run(tier_run *run);
-
-/* With no lock. A purge needs this first, or the kernel would fill the hole again. Huge pages that
- * exist stay huge, and the chunk is one mapping afterwards. */
-void tier_chunk_stop_huge_pages(tier_chunk *chunk);
 
 static inline size_t tier_chunk_page(const tier_chunk *chunk, uintptr_t address) {
   return (address - (uintptr_t)chunk->start) / TIER_PAGE;

@@ -3,6 +3,7 @@
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
 #include "lib/pages/free_lists.h"
+#include "lib/pages/regions.h"
 
 /* Decay leaves this share of the used pages alone. Purging splits huge pages, which would cost a
  * busy heap more than so little memory is worth. */
@@ -66,7 +67,7 @@ static tier_run *check_out(tier_pages *pages, tier_run *run, size_t count) {
 }
 
 static bool purge(tier_pages *pages, const tier_run *run) {
-  tier_chunk_stop_huge_pages(run->chunk);
+  tier_regions_before_purge(run);
   if (!tier_level_one_purge(pages->pool->level, run->start, tier_run_size(run),
                             run->free.backed * TIER_PAGE)) {
     return false;

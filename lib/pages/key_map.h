@@ -25,9 +25,10 @@ typedef struct tier_key_map {
 } tier_key_map;
 
 static inline uint8_t *tier_key_map_entry(tier_key_map *map, const void *p) {
-  uintptr_t granule = (uintptr_t)p / TIER_GRANULE;
-  return (uint8_t *)((uintptr_t)map->none + map->roots[granule / TIER_KEY_LEAF] +
-                     granule % TIER_KEY_LEAF);
+  __asm__("" : "+r"(map)); /* one register serves for both arrays */
+  uintptr_t offset = map->roots[(uintptr_t)p >> 32] + (uint32_t)(uintptr_t)p / TIER_GRANULE;
+  __asm__("" : "+r"(offset));
+  return (uint8_t *)((uintptr_t)map->none + offset);
 }
 
 #endif

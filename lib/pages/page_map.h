@@ -45,11 +45,16 @@ static inline void tier_page_map_enter(tier_page_map *map, tier_run *run) {
   *tier_page_map_entry(map, tier_run_end(run) - 1) = run;
 }
 
-/* For any address. The used run that contains it, if that page is entered; else NULL. */
-static inline tier_run *tier_page_map_find(const tier_page_map *map, const void *p) {
+/* For any address: its entry, which may be stale, or NULL. */
+static inline tier_run *tier_page_map_peek(const tier_page_map *map, const void *p) {
   const tier_map_node *middle = map->root.slots[tier_map_index(p, 2)];
   const tier_map_node *leaf = middle ? middle->slots[tier_map_index(p, 1)] : NULL;
-  tier_run *run = leaf ? leaf->slots[tier_map_index(p, 0)] : NULL;
+  return leaf ? leaf->slots[tier_map_index(p, 0)] : NULL;
+}
+
+/* For any address. The used run that contains it, if that page is entered; else NULL. */
+static inline tier_run *tier_page_map_find(const tier_page_map *map, const void *p) {
+  tier_run *run = tier_page_map_peek(map, p);
   return run && run->state == TIER_RUN_USED &&
                  (uintptr_t)p - (uintptr_t)run->start < tier_run_size(run)
              ? run

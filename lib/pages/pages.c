@@ -5,14 +5,7 @@
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
 #include "lib/pages/free_lists.h"
-
-enum { REGION_PAGES = TIER_HUGE_PAGE / TIER_PAGE };
-
-/* Addresses, from `start` to below `end`. */
-typedef struct range {
-  uintptr_t start;
-  uintptr_t end;
-} range;
+#include "lib/pages/regions.h"
 
 static void lose_chunks(tier_lock *lock) {
   tier_pages *pages = TIER_CONTAINER(lock, tier_pages, lock);
@@ -28,50 +21,17 @@ void tier_pages_init(tier_pages *pages, tier_chunk_pool *pool, size_t unit) {
   pages->unit = unit;
 }
 
-/* ---- Huge pages ----
- * A region is an aligned 2 MiB. It gets a huge page only if it is advised before any of it is
- * touched, and then all of it counts as backed. */
-
-static bool is_untouched_region(const tier_run *run, uintptr_t region) {
-  if (region < (uintptr_t)run->start || region + TIER_HUGE_PAGE > (uintptr_t)tier_run_end(run)) {
-    return false;
-  }
-  size_t first = tier_chunk_page(run->chunk, region);
-  return tier_bits_end(run->chunk->backed, first, first + REGION_PAGES) == first;
-}
-
-/* Marks as backed the last untouched regions of a free run that `wanted` reaches into. */
-static range claim_regions(tier_run *run, range wanted, bool may_start_before) {
-  range huge = {0, tier_round_up(wanted.end, TIER_HUGE_PAGE)};
-  if (!is_untouched_region(run, huge.end - TIER_HUGE_PAGE)) huge.end -= TIER_HUGE_PAGE;
-  uintptr_t lowest =
-      may_start_before ? tier_round_down(wanted.start, TIER_HUGE_PAGE) : wanted.start;
-  huge.start = huge.end;
-  while (huge.start >= lowest + TIER_HUGE_PAGE &&
-         is_untouched_region(run, huge.start - TIER_HUGE_PAGE)) {
-    huge.start -= TIER_HUGE_PAGE;
-  }
-  if (huge.start == huge.end) return huge;
-  size_t first = tier_chunk_page(run->chunk, huge.start);
-  size_t count = (huge.end - huge.start) / TIER_PAGE;
-  tier_bits_fill(run->chunk->backed, first, first + count, true);
-  run->free.backed += count;
-  return huge;
-}
-
 /* The caller has a used run in the chunk, so the chunk stays. */
-static void unlock_and_advise(tier_pages *pages, tier_chunk *chunk, range huge) {
+static void unlock_and_advise(tier_pages *pages, tier_chunk *chunk, tier_range huge) {
   tier_lock_drop(&pages->lock);
-  if (huge.start == huge.end) return;
-  tier_os_advise_huge((void *)huge.start, huge.end - huge.start, true);
-  TIER_POKE(chunk->advised, true);
+  if (huge.start != huge.end) tier_regions_advise(chunk, huge);
 }
 
 /* ---- Taking runs ---- */
 
 /* Cuts `count` pages for use out of a listed free run, after its first `skipped`. */
 static tier_run *cut_for_use(tier_pages *pages, tier_run *run, size_t skipped, size_t count,
-                             tier_page_request *request, range *huge) {
+                             tier_page_request *request, tier_range *huge) {
   tier_pages_remove(pages, run);
   request->dirty = count * TIER_PAGE;
   request->fresh = 0;
@@ -83,8 +43,8 @@ static tier_run *cut_for_use(tier_pages *pages, tier_run *run, size_t skipped, s
   request->dirty = (tier_bits_end(chunk->backed, first, first + count) - first) * TIER_PAGE;
   if (request->before_huge < count * TIER_PAGE - request->dirty) {
     uintptr_t start = (uintptr_t)run->start + skipped * TIER_PAGE;
-    range wanted = {start + request->dirty + request->before_huge, start + count * TIER_PAGE};
-    *huge = claim_regions(run, wanted, request->before_huge == 0);
+    tier_range wanted = {start + request->dirty + request->before_huge, start + count * TIER_PAGE};
+    *huge = tier_regions_claim(run, wanted, request->before_huge == 0);
   }
   tier_pages_cut(pages, run, skipped, count);
   tier_bits_fill(chunk->backed, first, first + count, true);
@@ -126,7 +86,7 @@ static size_t pages_to_skip(const tier_pages *pages, const tier_run *run,
 static tier_run *carve_and_unlock(tier_pages *pages, tier_run *from, tier_page_request *request) {
   size_t skipped = pages_to_skip(pages, from, request);
   size_t count = tier_min(tier_round_up(request->pages, pages->unit), from->pages - skipped);
-  range huge = {0, 0};
+  tier_range huge = {0, 0};
   tier_run *run = cut_for_use(pages, from, skipped, count, request, &huge);
   run->state = TIER_RUN_USED;
   run->size_class = (uint8_t)request->size_class;
@@ -142,6 +102,7 @@ static tier_run *carve_and_unlock(tier_pages *pages, tier_run *from, tier_page_r
     run->block.usable = (uint32_t)request->usable;
     run->block.offset = (uint16_t)request->offset;
     run->block.cached = false;
+    request->promotable = request->fresh ? NULL : tier_regions_find_backed(run);
   }
   count_use(pages, run, 1);
   unlock_and_advise(pages, run->chunk, huge);
@@ -173,7 +134,8 @@ static tier_run *find(const tier_pages *pages, const tier_page_request *request,
   size_t count = tier_min(request->pages, run->pages - skipped);
   /* Whether a new region gets a huge page is decided for requests that expect new memory. */
   uintptr_t last = (uintptr_t)run->start + (skipped + count - 1) * TIER_PAGE;
-  if (pages->pool->can_be_huge && is_untouched_region(run, tier_round_down(last, TIER_HUGE_PAGE)))
+  if (pages->pool->can_be_huge &&
+      tier_region_is_untouched(run, tier_round_down(last, TIER_HUGE_PAGE)))
     return NULL;
   return 2 * tier_pages_count_backed(run, skipped, count) >= count ? run : NULL;
 }
@@ -240,7 +202,7 @@ bool tier_pages_resize(tier_run *run, tier_page_request *request) {
   tier_pages *pages = run->chunk->owner;
   size_t count = tier_round_up(request->pages, pages->unit);
   size_t old_count = run->pages;
-  range huge = {0, 0};
+  tier_range huge = {0, 0};
   request->fresh = 0;
   tier_pages_lock(pages);
   bool has = tier_pages_has(pages, run->chunk);

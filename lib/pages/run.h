@@ -40,7 +40,7 @@ typedef struct tier_run {
       uint16_t capacity; /* blocks */
       uint16_t carved;   /* blocks from this one on have never been handed out */
       uint16_t free;     /* those, and the ones in the bitmap */
-      uint8_t cursor;    /* no word of the bitmap before this one has a bit set */
+      uint8_t cursor;    /* the word of the bitmap where the next take starts */
       uint8_t place;     /* a tier_span_place */
       uint64_t purged;   /* a bit for each page */
       union {
@@ -66,6 +66,7 @@ typedef struct tier_page_request {
   size_t offset;      /* a block's colour */
   size_t usable;      /* a block's own pages; the rest is rounding */
   size_t before_huge; /* new memory gets huge pages after this many bytes of it; SIZE_MAX: never */
+  char *promotable;   /* result, for a block: a region that may deserve a huge page, or NULL */
   size_t dirty;       /* result: the bytes from the run's start that were in use before */
   size_t fresh;       /* result: the bytes of new memory that the heap may now come to touch */
 } tier_page_request;

@@ -14,6 +14,7 @@ void tier_pool_move(tier_pool_shard *shard, tier_run *run, tier_span_place place
     tier_list_remove(&class->swept, &run->node);
     count_swept(shard, run, -(size_t)run->span.free);
   }
+  if (run->span.place == TIER_SPAN_FULL) run->span.cursor = 0;
   run->span.place = place;
   if (place <= TIER_SPAN_IDLE) {
     tier_list_push_back(&class->partial, &run->node);

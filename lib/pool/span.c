@@ -45,7 +45,9 @@ void tier_span_init(tier_run *run) {
 static void take_returned(tier_run *run, size_t size, size_t count, tier_list_builder *list) {
   uint64_t *bitmap = tier_span_bitmap(run);
   tier_link_ *end = list->end;
-  for (size_t word = run->span.cursor; count > 0; word++) {
+  /* Blocks that came back before the cursor are reached once it has gone round. */
+  size_t words = (run->span.carved + 63U) / 64;
+  for (size_t word = run->span.cursor; count > 0; word = word + 1 < words ? word + 1 : 0) {
     char *base = run->start + word * 64 * size;
     uint64_t bits = bitmap[word];
     for (; bits && count > 0; bits &= bits - 1, count--) {

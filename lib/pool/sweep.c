@@ -1,6 +1,7 @@
 /* Purging inside spans, so that a few long-lived blocks do not keep whole spans resident. */
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
+#include "lib/pages/regions.h"
 #include "lib/pool/places.h"
 
 enum { WORK_FOR_A_LOOK = 3, WORK_FOR_A_BITMAP = 8 };
@@ -24,7 +25,7 @@ static uint64_t purge(tier_level_one *level, const tier_run *run, uint64_t free,
     if (!fresh) continue;
     size_t count = (size_t)__builtin_popcountll(fresh);
     *work -= (tier_work)(TIER_WORK_SYSTEM_CALL + count * TIER_WORK_PAGE);
-    tier_chunk_stop_huge_pages(run->chunk);
+    tier_regions_before_purge(run);
     if (tier_level_one_purge(level, (void *)start, end - start, count * TIER_PAGE)) purged |= fresh;
   }
   return purged;

@@ -25,6 +25,13 @@ LAYER_TEST(Base, InlineLayoutIsVersionOne) {
   CHECK(tier_class_of(128) == 16 && tier_class_of(1000) == 40 && tier_class_of(32768) == 80);
 }
 
+extern const uint8_t tier_key_table_layout1_[];
+
+LAYER_TEST(Base, TheFirstHeadersTableGivesTheSameClasses) {
+  for (size_t n = 0; n <= TIER_SMALL_MAX_; n++)
+    CHECK(tier_key_table_layout1_[(n + 7) / 8] == tier_small_key_(n));
+}
+
 LAYER_TEST(Base, BitRangesMatchAModel) {
   enum { BITS = 256 };
   uint64_t bits[BITS / 64] = {0};

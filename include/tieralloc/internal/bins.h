@@ -63,28 +63,39 @@ TIER_ALWAYS_ tier_bin_ *tier_bin_at_(tier_bins_ *bins, size_t key) {
   return (tier_bin_ *)(void *)((char *)bins->bin + key * (sizeof(tier_bin_) / TIER_KEY_(1)));
 }
 
+/* x86 adds up a bin's address for nothing in each instruction that uses it, but a compiler that
+ * sees the same sum twice spends an instruction on keeping it. This hides from it that they are the
+ * same. Returns the bin. */
+TIER_ALWAYS_ tier_bin_ *tier_bin_anew_(tier_bins_ **bins, size_t *key) {
+#ifdef __x86_64__
+  if (!__builtin_constant_p(*key)) __asm__("" : "+r"(*bins), "+r"(*key));
+#endif
+  return tier_bin_at_(*bins, *key);
+}
+
 TIER_ALWAYS_ bool tier_pop_key_(tier_bins_ *bins, bool shared, size_t key, void **block) {
-  tier_bin_ *bin = tier_bin_at_(bins, key);
-  if (shared) tier_add_room_(bin, 1);
+  if (shared) tier_add_room_(tier_bin_at_(bins, key), 1);
   tier_keep_order_(shared);
-  void *p = bin->head;
+  void *p = tier_bin_anew_(&bins, &key)->head;
   if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, shared))) {
-    if (shared) tier_add_room_(bin, -1);
+    if (shared) tier_add_room_(tier_bin_anew_(&bins, &key), -1);
     return false;
   }
-  if (!shared) tier_add_room_(bin, 1); /* with no gate to order, there is nothing to undo */
-  bin->head = *(tier_link_ *)p;
+  /* With no gate to order, there is nothing to undo. */
+  if (!shared) tier_add_room_(tier_bin_anew_(&bins, &key), 1);
+  tier_bin_anew_(&bins, &key)->head = *(tier_link_ *)p;
   tier_keep_order_(shared); /* the list lets go of the block before the caller writes to it */
   *block = p;
   return true;
 }
 
-TIER_ALWAYS_ bool tier_push_key_(tier_bins_ *bins, bool shared, size_t key, void *p) {
+/* With `wary`, it refuses the block that was pushed last. */
+TIER_ALWAYS_ bool tier_push_warily_(tier_bins_ *bins, bool shared, bool wary, size_t key, void *p) {
   tier_bin_ *bin = tier_bin_at_(bins, key);
   if (TIER_UNLIKELY_(!shared && !p)) return false;
   if (TIER_LIKELY_(tier_add_room_(bin, -1) >= 0)) {
     tier_keep_order_(shared);
-    if (TIER_LIKELY_(tier_passes_gate_(bins, p, shared))) {
+    if (TIER_LIKELY_(tier_passes_gate_(bins, p, shared) && !(wary && bin->head == p))) {
       *(tier_link_ *)p = bin->head;
       tier_keep_order_(shared); /* the link is there before the list shows the block */
       bin->head = p;
@@ -95,6 +106,10 @@ TIER_ALWAYS_ bool tier_push_key_(tier_bins_ *bins, bool shared, size_t key, void
   __asm__("" : "+m"(bin->room)); /* forget the old value, so the hot path need not keep it */
   tier_add_room_(bin, 1);
   return false;
+}
+
+TIER_ALWAYS_ bool tier_push_key_(tier_bins_ *bins, bool shared, size_t key, void *p) {
+  return tier_push_warily_(bins, shared, false, key, p);
 }
 
 /* False sends the caller to the slow path, with nothing changed. */

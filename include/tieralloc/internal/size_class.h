@@ -18,8 +18,8 @@ enum {
  * can scale with no shift. */
 #define TIER_KEY_(k) (2 * (k))
 
-/* The key of each size up to TIER_SMALL_MAX_, by eighths rounded up. */
-TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_key_table)[TIER_SMALL_MAX_ / 8 + 1];
+/* The key of each size up to TIER_SMALL_MAX_. */
+TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_key_by_size)[TIER_SMALL_MAX_ + 1];
 
 #define TIER_LOG2_(x) (63 - __builtin_clzll(x))
 #define TIER_GEOMETRIC_CLASS_(m) ((size_t)(8 * TIER_LOG2_(m) - 47) + ((m) >> (TIER_LOG2_(m) - 3)))
@@ -30,8 +30,7 @@ TIER_EXTERN_ TIER_API_ const uint8_t TIER_LAYOUT_(tier_key_table)[TIER_SMALL_MAX
 
 /* For n <= TIER_SMALL_MAX_. The table costs mixed sizes no branch. */
 TIER_ALWAYS_ size_t tier_small_key_(size_t n) {
-  return __builtin_constant_p(n) ? TIER_KEY_(TIER_CLASS_OF_(n))
-                                 : TIER_LAYOUT_(tier_key_table)[(n + 7) / 8];
+  return __builtin_constant_p(n) ? TIER_KEY_(TIER_CLASS_OF_(n)) : TIER_LAYOUT_(tier_key_by_size)[n];
 }
 
 /* The plain request whose tuned block is aligned to `alignment`, or SIZE_MAX if no small one is.
