@@ -187,8 +187,8 @@ WORKLOADS = [
     _instructions("variable-size", "tier", 34, "tier_alloc and tier_free of a run-time size"),
     _instructions("run-time-heap", "tier", 41, "tier_heap_alloc and tier_heap_free"),
     _instructions("malloc", "malloc", 38, "malloc and free of the preloaded library"),
-    _slow_path("refill", 640, "refills, after frees in the order of allocation"),
-    _slow_path("overflow", 1_700, "overflows, of frees in the order of allocation"),
+    _slow_path("refill", 750, "refills, after frees in the order of allocation"),
+    _slow_path("overflow", 1_170, "overflows, of frees in the order of allocation"),
     _slow_path("refill-shuffled", 16_500, "refills, after frees in random order"),
     _slow_path("overflow-shuffled", 190_000, "overflows, of frees in random order"),
 ]

@@ -141,8 +141,9 @@ void tier_heap_destroy(tier_heap *heap) {
   tier_handle_enter(core, NULL, 0);
   if (core->slot) {
     tier_lock_take(&tier_registry_lock);
-    tier_registry_remove(core);
     tier_threads_forget(core);
+    tier_order_for_fork(); /* a child must not reuse the slot while a thread's table has it */
+    tier_registry_remove(core);
     tier_lock_drop(&tier_registry_lock);
   }
   /* No one can find the heap now, but the background thread may still be in it. */

@@ -134,6 +134,7 @@ void tier_os_reset_advice(void *p, size_t size) {
   size_t before = (uintptr_t)p % tier_os_page_size();
   advise((char *)p - before, before + size, MADV_DOFORK);
   advise((char *)p - before, before + size, MADV_DODUMP);
+  advise((char *)p - before, before + size, MADV_KEEPONFORK);
 }
 
 size_t tier_os_resident(const void *p, size_t size, size_t *looked_at) {

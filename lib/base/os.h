@@ -32,7 +32,8 @@ void tier_os_advise_huge(void *p, size_t size, bool huge);
  * would have allowed one at a fault. */
 void tier_os_collapse(void *region);
 
-/* Undoes a program's MADV_DONTFORK and MADV_DONTDUMP on the pages that a range touches. */
+/* Undoes a program's MADV_DONTFORK, MADV_WIPEONFORK and MADV_DONTDUMP on the pages that a range
+ * touches. */
 void tier_os_reset_advice(void *p, size_t size);
 
 /* The bytes in memory of the whole pages in a range of at most TIER_HUGE_PAGE bytes; 0 if the

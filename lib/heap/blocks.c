@@ -83,6 +83,8 @@ void tier_blocks_free_class(tier_core *core, size_t k, void *p) {
 }
 
 void tier_blocks_free_in(tier_core *core, tier_run *run, void *p) {
+  bool *replacing = &core->shards[run->shard]->replacing;
+  if (!tier_run_is_span(run) && !TIER_PEEK(*replacing)) TIER_POKE(*replacing, true);
   if (run->size_class == 0) {
     tier_large_free(core, run);
     tier_upkeep_poll(core, tier_threads_find_cache(core));

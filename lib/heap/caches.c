@@ -109,6 +109,8 @@ tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *fre
   }
   if (cache) {
     cache->shard = shard;
+    table->bins[core->slot] = cache->shown;
+    tier_order_for_fork(); /* a cache names a table only while that table has it */
     cache->table = table;
     offer_sealed_lists(cache);
     count_user(core, cache, 1);

@@ -13,8 +13,8 @@ void tier_caches_init(tier_core *core);
 /* A single client's one cache, or NULL. */
 tier_cache *tier_caches_add_own(tier_core *core, tier_bins_ *bins);
 
-/* A cache for the thread whose table this is, or NULL. `freed` is the block that the thread's first
- * call frees, or NULL. This and the next need the registry's lock. */
+/* Puts a cache in a thread's table, and returns it; or NULL. `freed` is the block that the thread's
+ * first call frees, or NULL. This and the next need the registry's lock. */
 tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *freed);
 
 /* Ends a thread's use of a cache. `own`: the caller is that thread, and not one that found it gone.

@@ -10,7 +10,7 @@
 #define LEAST_SOLO (32 * TIER_MIB)
 
 /* One that is growing is solo sooner, since it can then be remapped and need not be copied. Any is,
- * if a user's source can resize it. */
+ * if a user's source can resize it, and none if it cannot. */
 #define LEAST_GROWING_SOLO (2 * TIER_MIB)
 #define LEAST_RESIZABLE_SOLO (1 * TIER_MIB)
 
@@ -21,8 +21,9 @@
  * turns out needless would cost so much. */
 #define ALWAYS_ZEROED_LAZILY (64 * TIER_MIB)
 
-/* Memory that is used again gets few colours, so that its next owner touches the cache lines that
- * its last one left warm. With all 64, replacing big blocks ran at 0.6 of the speed. */
+/* A block that replaces one just freed gets one of a few colours, so that it touches the cache
+ * lines which its memory's last owners left warm. With all 64, such programs ran at 0.6 of the
+ * speed. */
 enum { COLOURS = TIER_PAGE / TIER_CACHE_LINE, WARM_COLOURS = 4, COLOUR_STEP = 23 /* odd */ };
 
 static bool is_coloured(const tier_core *core, size_t usable, size_t alignment) {
@@ -33,6 +34,8 @@ static bool is_coloured(const tier_core *core, size_t usable, size_t alignment) 
 static size_t next_colour(tier_shard *shard) {
   size_t colour = (TIER_PEEK(shard->colour) + COLOUR_STEP) % COLOURS;
   TIER_POKE(shard->colour, colour);
+  if (TIER_PEEK(shard->replacing)) colour %= WARM_COLOURS;
+  TIER_POKE(shard->replacing, false);
   return colour * TIER_CACHE_LINE;
 }
 
@@ -51,9 +54,7 @@ static tier_page_request request_for(const tier_core *core, size_t size, size_t 
 }
 
 /* A sixth keeps a solo block's moves logarithmic, and its mapping within a quarter of its size. */
-static size_t solo_headroom(const tier_core *core, size_t pages) {
-  return core->level.source.resize ? pages / 6 : pages;
-}
+static size_t solo_headroom(size_t pages) { return pages / 6; }
 
 /* The gaps that a great alignment leaves are never touched, whatever the block's own habits. */
 static bool may_be_huge(const tier_core *core, const tier_page_request *request) {
@@ -80,7 +81,7 @@ static tier_run *solo_run(tier_core *core, const tier_request *asked,
   *request = request_for(core, asked->size, asked->alignment, 0, true);
   request->shard = in_chunk->shard;
   request->offset = in_chunk->offset;
-  if (asked->growing) request->headroom = solo_headroom(core, request->pages);
+  if (asked->growing) request->headroom = solo_headroom(request->pages);
   plan_huge_pages(core, request);
   tier_lock_take(&core->level.lock);
   tier_run *run = get(&core->solos, request);
@@ -90,7 +91,7 @@ static tier_run *solo_run(tier_core *core, const tier_request *asked,
 }
 
 static size_t least_solo(const tier_core *core, bool growing) {
-  if (!core->level.source.resize) return LEAST_SOLO;
+  if (!core->level.source.resize) return SIZE_MAX;
   if (!tier_level_one_is_os(&core->level)) return LEAST_RESIZABLE_SOLO;
   return growing ? LEAST_GROWING_SOLO : LEAST_SOLO;
 }
@@ -107,8 +108,7 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   /* Room to double where it lands keeps the number of moves logarithmic. */
   if (asked->growing && !k && effort == TIER_USUAL) in_chunk.headroom = in_chunk.pages;
   *request = in_chunk;
-  request->offset %= (size_t)WARM_COLOURS * TIER_CACHE_LINE;
-  if (asked->size < LEAST_SOLO) run = tier_supply_reuse(core, cache, request);
+  if (!solo || asked->size < LEAST_SOLO) run = tier_supply_reuse(core, cache, request);
   if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
   if (run || (solo && effort == TIER_USUAL)) return run;
   *request = in_chunk;
@@ -153,12 +153,17 @@ void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *a
   return tier_run_block(run);
 }
 
+/* Before the pages of a block, or some of them, go to another owner. */
+static void forget_advice(const tier_core *core, const tier_run *run) {
+  if (tier_run_size(run) >= LEAST_ADVISED && core->chunks.can_be_huge)
+    tier_os_reset_advice(run->start, tier_run_size(run));
+}
+
 void tier_large_free(tier_core *core, tier_run *run) {
   size_t pages = run->pages;
-  if (tier_run_size(run) >= LEAST_ADVISED && core->chunks.can_be_huge) {
-    tier_os_reset_advice(run->start, tier_run_size(run));
-    tier_density_plan(&core->density, 0); /* it may be a probe, and about to be given back */
-  }
+  forget_advice(core, run);
+  if (pages * TIER_PAGE >= LEAST_ADVISED)
+    tier_density_plan(&core->density, 0); /* judges it while it is there */
   if (run->chunk) {
     tier_supply_shed(core, tier_pages_free(run), pages);
     return;
@@ -169,7 +174,7 @@ void tier_large_free(tier_core *core, tier_run *run) {
 }
 
 static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *request) {
-  if (request->usable > run->block.usable) request->headroom = solo_headroom(core, request->pages);
+  if (request->usable > run->block.usable) request->headroom = solo_headroom(request->pages);
   /* A remap undoes the advice, so that is when it is given again. */
   if (request->pages > run->pages) plan_huge_pages(core, request);
   bool planned = request->pages > run->pages;
@@ -189,6 +194,7 @@ void *tier_large_resize(tier_core *core, tier_cache *cache, tier_run *run, size_
   if (run->block.offset && !is_coloured(core, request.usable, 0)) return NULL;
   request.offset = run->block.offset;
   size_t old_pages = run->pages;
+  if (request.pages < old_pages) forget_advice(core, run);
   if (!(run->chunk ? tier_pages_resize(run, &request) : resize_solo(core, run, &request)))
     return NULL;
   if (request.fresh) tier_supply_make_room(core, cache ? cache->shard : 0, request.fresh);

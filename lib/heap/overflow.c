@@ -7,7 +7,8 @@
  * keeps many batches whose order is good already, or does not matter. Of the others it keeps only a
  * few from other shards, to spare them its lock: a list whose order is loose gets looser each time
  * round. */
-#define DEEP_BYTES (32 * TIER_MIB)     /* a shard */
+#define DEEP_BYTES (32 * TIER_MIB) /* a shard */
+#define MOOT_BYTES (2 * TIER_MIB)  /* a class; scattered blocks keep their spans from emptying */
 #define SHALLOW_BYTES (256 * TIER_KIB) /* a class */
 
 enum {
@@ -34,12 +35,13 @@ static bool is_worth_keeping(const tier_core *core, size_t shard, bool at_home, 
                              tier_batch batch) {
   size_t size = tier_class_size(k);
   if (batch.count * size < LEAST_KEPT_BYTES) return false;
-  bool shallow = tier_kept_blocks(core, shard, k) * size < SHALLOW_BYTES;
+  size_t depth = tier_kept_blocks(core, shard, k) * size;
+  bool shallow = depth < SHALLOW_BYTES;
   /* Classic blocks have no order to restore, and medium ones serve any size once they are
    * dissolved. */
   if (core->policy.classic || k >= TIER_SMALL_CLASSES || (shallow && !at_home)) return shallow;
   return tier_kept_bytes(core, shard) < DEEP_BYTES && !tier_core_is_over_soft_limit(core) &&
-         (size >= ORDER_IS_MOOT || is_in_sequence(core, size, batch.head));
+         ((size >= ORDER_IS_MOOT && depth < MOOT_BYTES) || is_in_sequence(core, size, batch.head));
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */

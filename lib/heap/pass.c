@@ -100,7 +100,13 @@ static size_t give_back_pages(tier_core *core, size_t shard, size_t kind, size_t
     if (everything) tier_pages_release_empty(pages, SIZE_MAX, &(tier_work){TIER_WORK_UNLIMITED});
     if (everything) left = TIER_PEEK(pages->free_backed);
   }
-  left -= tier_min(left, tier_pages_give_back(pages, left, false, work));
+  tier_work before = *work;
+  size_t given = tier_pages_give_back(pages, left, false, work);
+  if (given == 0 && *work <= 0) { /* refused pages count too, or the pass might never end */
+    left -= tier_min(left, (size_t)before / TIER_WORK_PAGE + 1);
+    if (left == 0) return 0;
+  }
+  left -= tier_min(left, given);
   tier_pages_release_empty(pages, 0, work);
   return *work > 0 ? 0 : tier_max(left, 1);
 }

@@ -22,6 +22,7 @@ typedef struct tier_shard {
   size_t neighbour;    /* where its search of other shards starts */
   size_t debt;         /* new pages that it has taken, and not yet given back as many for */
   size_t colour;
+  bool replacing; /* a medium or large block was freed since the last one took a run */
 
   union {
     tier_depot depot; /* thread-safe */

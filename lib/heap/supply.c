@@ -210,12 +210,12 @@ tier_run *tier_supply_fresh(tier_core *core, size_t shard, tier_page_request *re
 
 /* ---- Giving back early ---- */
 
-static size_t make_room_in(tier_core *core, size_t index, size_t count, tier_work *work) {
+static size_t make_room_in(tier_core *core, size_t index, bool own, size_t count, tier_work *work) {
   tier_shard *shard = core->shards[index];
+  size_t reserve = own ? LEAST_RESERVE_PAGES : not_for_lending(core, shard, 0);
   size_t given = 0;
   for (size_t kind = 0; kind < tier_core_page_heaps(core) && given < count; kind++) {
-    size_t excess =
-        tier_min(excess_of(core, &shard->pages[kind], LEAST_RESERVE_PAGES), count - given);
+    size_t excess = tier_min(excess_of(core, &shard->pages[kind], reserve), count - given);
     if (excess > 0) given += tier_pages_give_back(&shard->pages[kind], excess, true, work);
   }
   size_t k = given < count ? most_stranded(shard) : 0;
@@ -233,7 +233,7 @@ void tier_supply_make_room(tier_core *core, size_t own, size_t bytes) {
   tier_work work = TIER_WORK_STEP;
   size_t given = tier_solos_give_back(&core->solos, debt, false, &work);
   for (size_t i = 0; i < neighbours(core, TIER_USUAL) && given < debt && work > 0; i++) {
-    given += make_room_in(core, neighbour(core, own, i), debt - given, &work);
+    given += make_room_in(core, neighbour(core, own, i), i == 0, debt - given, &work);
   }
   tier_lock_drop(&core->level.lock);
   /* With work left over, these shards have no more to give, and the next search goes to others. */

@@ -170,7 +170,6 @@ tier_cache *tier_threads_add_cache(tier_core *core, const void *freed, size_t ze
                                                    : add_thread();
   tier_cache *cache =
       self && reach_slot(self, core->slot) ? tier_caches_add(core, &self->table, freed) : NULL;
-  if (cache) self->table.bins[core->slot] = cache->shown;
   bool needs_destructor = is_new && self && has_exit_key;
   tier_lock_drop(&tier_registry_lock);
   /* Last and with no lock, because it may call malloc. If it fails, the thread is reaped. */

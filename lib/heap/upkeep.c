@@ -9,7 +9,10 @@ static void lock_and_gather(tier_core *core, tier_cache *own, tier_stage stop) {
   tier_lock_take(&core->level.lock);
   tier_caches_reset_own(core, own);
   tier_pass_begin(core, true);
-  while (!tier_pass_step(core, stop)) continue;
+  while (!tier_pass_step(core, stop)) { /* a thread that needs the source may go between steps */
+    tier_lock_drop(&core->level.lock);
+    tier_lock_take(&core->level.lock);
+  }
 }
 
 static void unlock(tier_core *core) {

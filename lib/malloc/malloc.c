@@ -60,8 +60,10 @@ static void *reallocate(void *p, size_t n) {
     return NULL;
   }
   size_t old = usable_size(p);
-  if (tier_min(old, n) > TIER_SMALL_MAX_ && tier_malloc_can_resize(p))
-    return tier_realloc(p, old, n);
+  if (tier_min(old, n) > TIER_SMALL_MAX_ && tier_malloc_can_resize(p)) {
+    void *resized = tier_realloc(p, old, n);
+    return resized || n > old ? resized : p; /* shrinking never fails */
+  }
   size_t wanted = n;
   if (old <= TIER_SMALL_MAX_ && !tier_malloc_has_exact_sizes(p)) {
     if (n <= old && n + TIER_MALLOC_ALIGNMENT > old / 2) return p;

@@ -4,9 +4,6 @@
 
 enum { MOST_KEPT = 32 }; /* so that they can be searched one by one */
 
-/* A growing block may take a kept one up to this size, however small it is now. */
-enum { ROOM_TO_GROW = 32 * TIER_MIB / TIER_PAGE };
-
 static void lose_blocks(tier_lock *lock) {
   tier_solos *solos = TIER_CONTAINER(lock, tier_solos, lock);
   solos->live.first = solos->kept.first = solos->unused.first = NULL;
@@ -151,7 +148,7 @@ static bool is_better(const tier_run *run, const tier_run *best, size_t pages) {
 
 tier_run *tier_solos_reuse(tier_solos *solos, tier_page_request *request) {
   if (TIER_PEEK(solos->kept_pages) == 0 || request->alignment > TIER_PAGE) return NULL;
-  size_t longest = tier_max(2 * request->pages, request->headroom ? ROOM_TO_GROW : 0);
+  size_t longest = 2 * request->pages;
   tier_run *best = NULL;
   tier_lock_take(&solos->lock);
   TIER_EACH(node, &solos->kept) {

@@ -201,7 +201,7 @@ int main(int, char **argv) {
         RunOnce("Many heaps", UseManyHeaps, FAULT_CALL_COUNT, 1, false).outstanding);
 
   for (int i = 0; i < FAULT_CALL_COUNT; i++) {
-    printf("%5zu failures of %s\n", injected[i], fault_name(static_cast<fault_call>(i)));
+    fprintf(stderr, "%5zu failures of %s\n", injected[i], fault_name(static_cast<fault_call>(i)));
     REQUIRE(injected[i] > 0);
   }
 }
