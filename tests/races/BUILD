@@ -13,3 +13,38 @@ cc_test(
         "//tests/support:basics",
     ],
 )
+
+cc_test(
+    name = "fork_in_destroy_test",
+    size = "small",
+    srcs = ["fork_in_destroy.c"],
+    linkstatic = True,
+    local_defines = ["_GNU_SOURCE"],
+    tags = ["native_only"],  # it handles SIGSEGV
+    deps = [
+        "//:tieralloc",
+        "//tests/support:basics",
+    ],
+)
+
+[cc_test(
+    name = case + "_test",
+    size = "small",
+    srcs = ["big_blocks.c"],
+    args = [case],
+    linkstatic = True,
+    local_defines = ["_GNU_SOURCE"],
+    tags = ["native_only"],  # a sanitizer makes heaps checked, or forbids mremap
+    deps = [
+        "//:tieralloc",
+        "//tests/support:basics",
+    ],
+) for case in [
+    "results_pin_scratch",
+    "spare_room_under_a_limit",
+    "shrink_without_resize",
+    "growth_without_resize",
+    "advice_after_shrinking",
+    "wipe_on_fork",
+    "trim_with_refusals",
+]]
