@@ -58,17 +58,21 @@ void RequireEmpty(tier_heap *heap) {
   REQUIRE(Stats(heap).in_use == 0);
 }
 
-// In a new heap, this makes the source resize a chunk.
+// In a new heap, this makes the source resize a block.
 void GrowLargeBlock(tier_heap *heap, bool may_fail) {
-  constexpr size_t kOld = 520 * KiB, kNew = 2100 * KiB, kStamped = 8 * KiB;
-  void *p = tier_heap_alloc(heap, kOld);
+  constexpr size_t kStamped = 8 * KiB;
+  size_t size = 520 * KiB;
+  void *p = tier_heap_alloc(heap, size);
   REQUIRE(p || (may_fail && errno == ENOMEM));
   if (!p) return;
   stamp(p, kStamped, 7);
-  void *grown = tier_heap_realloc(heap, p, kOld, kNew);
-  REQUIRE(grown || (may_fail && errno == ENOMEM));
-  REQUIRE(has_stamp(grown ? grown : p, kStamped, 7));
-  tier_heap_free(heap, grown ? grown : p, grown ? kNew : kOld);
+  for (size_t larger : {2100 * KiB, 2600 * KiB}) {
+    void *grown = tier_heap_realloc(heap, p, size, larger);
+    REQUIRE(grown || (may_fail && errno == ENOMEM));
+    if (grown) p = grown, size = larger;
+    REQUIRE(has_stamp(p, kStamped, 7));
+  }
+  tier_heap_free(heap, p, size);
 }
 
 void UseOneHeap(unsigned flags, bool own_source, bool may_fail) {
