@@ -26,6 +26,14 @@ static inline void *tier_block_next(const void *block, const tier_seal *seal) {
   return tier_block_next_from(block, block, seal);
 }
 
+/* The same, for a block that leaves the lists. If a fault has put it in a second list too, that one
+ * now finds its seal broken. */
+static inline void *tier_block_unlink(void *block, const tier_seal *seal) {
+  void *next = tier_block_next(block, seal);
+  if (seal) tier_wipe_seal_(block);
+  return next;
+}
+
 static inline void tier_block_link(void *block, void *next, const tier_seal *seal) {
   if (seal) {
     tier_seal_block_(seal, block, next);

@@ -21,8 +21,8 @@ typedef struct tier_hardening {
 const tier_seal *tier_hardening_create(tier_core *core);
 
 /* Whether `p`, which lies in `span`, is plainly a live block. A free one is sealed while it is in a
- * list. In its span it has a bit instead, since a purge may wipe its seal. Other threads change the
- * bitmap, but not the bit of a live block. */
+ * list. In its span it has a bit instead. Other threads change the bitmap, but not the bit of a
+ * live block. */
 TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
                                                  const void *p) {
   const tier_hardening *hardening = (const tier_hardening *)seal;

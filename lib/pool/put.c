@@ -78,7 +78,7 @@ TIER_ALWAYS_ void *put_neighbours(const sorter *sorter, const tier_seal *seal, t
       if (TIER_UNLIKELY_(more == bits || !starts_a_block(product))) refuse(sorter, run, block);
       bits = more;
       count++;
-      block = tier_block_next(block, seal);
+      block = tier_block_unlink(block, seal);
     } while ((offset = (uintptr_t)block - base) < reach);
     TIER_POKE(bitmap[word], bits);
   }
@@ -131,7 +131,7 @@ TIER_ALWAYS_ void put_in_shard(tier_pool *pool, sorter *sorter, const tier_seal 
         run->span.place != TIER_SPAN_SWEEPING) {
       tier_pool_move(shard, run, TIER_SPAN_ACTIVE);
     }
-    void *next = tier_block_next(block, seal);
+    void *next = tier_block_unlink(block, seal);
     put_one(sorter, reciprocal, run, block);
     count++;
     /* Scattered blocks are near each other by chance now and then, which must not cost a branch. */

@@ -1,5 +1,6 @@
 #include "tests/hardened/misuse.h"
 
+#include <pthread.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -128,6 +129,33 @@ static void in_its_span_and_overwritten(void) {
   put_in_span();
   memset(victim, 0, size);
   free_it_wrongly();
+}
+
+static pthread_barrier_t turn;
+
+static void *cache_victim_and_flush_later(void *unused) {
+  cache_victim();
+  pthread_barrier_wait(&turn);
+  pthread_barrier_wait(&turn);
+  tier_heap_flush(the.heap());
+  return unused;
+}
+
+/* The write hides the first free from the second, so the block is in two lists. When one of them
+ * has gone back to the span, the other must not hand it out. */
+static void in_two_caches_after_a_write(void) {
+  pthread_t thread;
+  take_many();
+  pthread_barrier_init(&turn, NULL, 2);
+  REQUIRE(pthread_create(&thread, NULL, cache_victim_and_flush_later, NULL) == 0);
+  pthread_barrier_wait(&turn);
+  tier_heap_flush(the.heap());
+  take();
+  memset(victim, 0, size);
+  free_it_wrongly();
+  pthread_barrier_wait(&turn);
+  pthread_join(thread, NULL);
+  take();
 }
 
 /* Keeps a block in each 32 KiB, so that the spans stay and most of their pages go. */
@@ -297,6 +325,7 @@ const misuse misuses[] = {
     MISUSE(in_the_depot, "double free", THREADS | LISTED),
     MISUSE(in_its_span, "double free", 0),
     MISUSE(in_its_span_and_overwritten, "double free", SMALL),
+    MISUSE(in_two_caches_after_a_write, "double free", THREADS | SMALL),
     MISUSE(in_a_purged_page, "double free", SMALL),
     MISUSE(in_a_page_that_came_back, "double free", SMALL),
     MISUSE(in_a_free_run, "double free", 0),
