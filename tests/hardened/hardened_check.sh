@@ -64,11 +64,6 @@ declared_heaps_are_inline() {
   done
 }
 
-sized_delete_stays_tolerant() {
-  COMPILER=g++ compile sized_delete -std=c++17 -fsized-deallocation hardened/sized_delete.cc
-  on_tieralloc "$hardened" sized_delete
-}
-
 malloc_keeps_its_contract() {
   compile contract malloc/contract.c
   on_tieralloc "$hardened" contract
@@ -81,4 +76,4 @@ real_programs_run() {
 
 run_cases each_fault_is_named secrets_are_kept no_false_alarm with_the_profiler \
   classic_and_passthrough_stop_too inline_code_of_release_1_0_0 declared_heaps_are_inline \
-  sized_delete_stays_tolerant malloc_keeps_its_contract real_programs_run
+  malloc_keeps_its_contract real_programs_run

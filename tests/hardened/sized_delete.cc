@@ -1,5 +1,7 @@
 // Programs give sized delete a wrong size, most often through a base class with no virtual
 // destructor, and glibc lets them.
+#include <tieralloc/tieralloc.h>
+
 #include <initializer_list>
 #include <new>
 
@@ -7,6 +9,7 @@
 #include "tests/support/stamp.h"
 
 int main() {
+  REQUIRE(tier_real_size(1) == 16);  // the heap is hardened
   for (size_t size : {24, 1000, 100000, 1 << 20}) {
     for (size_t told : {1, 200, 50000, 3 << 20}) {
       operator delete(operator new(size), told);

@@ -147,6 +147,17 @@ static size_t free_watching(size_t size, size_t keep) {
   return most;
 }
 
+static void calls_bring_rss_down_to(long goal) {
+  for (int i = 0; self_rss() > goal; i++) {
+    REQUIRE(i < 20000); /* it only keeps a failure from being a hang */
+    uint64_t given_back = subject_stats()->given_back;
+    void *p = the.alloc(600000);
+    REQUIRE_AT_MOST(subject_stats()->given_back - given_back, 8 * MiB);
+    the.free(p, 600000);
+    usleep(500);
+  }
+}
+
 /* With decay off, so nothing but the soft limit gives memory back. */
 static void gives_back_at_once(void) {
   memset(blocks, 0, sizeof blocks);
@@ -162,6 +173,18 @@ static void gives_back_at_once(void) {
     free_all(sizes[i]);
     REQUIRE_AT_MOST(self_rss() - before, LIMIT + 8 * MiB);
   }
+}
+
+/* Frees in random order empty no span until the very end, when every batch empties many. */
+static void gives_back_after_random_frees(void) {
+  uint64_t random = 1;
+  memset(blocks, 0, sizeof blocks);
+  long before = self_rss();
+  take(256, 3 * LIMIT);
+  random_shuffle_blocks(&random, blocks, count);
+  while (count > 4000) the.free(blocks[--count], 256);
+  REQUIRE_AT_MOST(free_watching(256, 0), 8 * MiB);
+  calls_bring_rss_down_to(before + (long)(LIMIT + 8 * MiB));
 }
 
 static void does_nothing_below(void) {
@@ -182,14 +205,7 @@ static void soft_limit_set_at_run_time(void) {
   REQUIRE_AT_MOST(2 * LIMIT, self_rss() - before);
   REQUIRE(tier_configure("soft_limit", "64M"));
   is_shown("soft_limit", LIMIT);
-  for (int i = 0; self_rss() - before > (long)(LIMIT + 8 * MiB); i++) {
-    REQUIRE(i < 20000); /* it only keeps a failure from being a hang */
-    uint64_t given_back = subject_stats()->given_back;
-    void *p = the.alloc(600000);
-    REQUIRE_AT_MOST(subject_stats()->given_back - given_back, 8 * MiB);
-    the.free(p, 600000);
-    usleep(500);
-  }
+  calls_bring_rss_down_to(before + (long)(LIMIT + 8 * MiB));
   REQUIRE(tier_configure("soft_limit", "off") && subject_stats()->soft_limit == 0);
 }
 
@@ -200,10 +216,15 @@ int main(int argc, char **argv) {
   static const struct {
     const char *name;
     void (*run)(void);
-  } scenarios[] = {SCENARIO(refuses_and_recovers),  SCENARIO(gathers_from_sleeping_threads),
-                   SCENARIO(holds_against_threads), SCENARIO(changes_at_run_time),
-                   SCENARIO(spares_other_heaps),    SCENARIO(gives_back_at_once),
-                   SCENARIO(does_nothing_below),    SCENARIO(soft_limit_set_at_run_time)};
+  } scenarios[] = {SCENARIO(refuses_and_recovers),
+                   SCENARIO(gathers_from_sleeping_threads),
+                   SCENARIO(holds_against_threads),
+                   SCENARIO(changes_at_run_time),
+                   SCENARIO(spares_other_heaps),
+                   SCENARIO(gives_back_at_once),
+                   SCENARIO(gives_back_after_random_frees),
+                   SCENARIO(does_nothing_below),
+                   SCENARIO(soft_limit_set_at_run_time)};
   REQUIRE(argc == 3);
   subject_open(argv[1]);
   size_t i = 0;

@@ -1,9 +1,10 @@
-/* Where the kernel refuses membarrier, a sleeping thread's cache cannot be told from live blocks,
- * and a walk must say so. */
+/* A walk that cannot be right visits nothing, and says why. Where the kernel refuses membarrier, a
+ * sleeping thread's cache cannot be told from live blocks. */
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 
 #include "tests/operations/subject.h"
@@ -33,7 +34,18 @@ static void keep_one_and_cache_one(void) {
   tier_free(tier_alloc(64), 64);
 }
 
+static void with_no_memory_for_the_list(void) {
+  size_t total = 0;
+  struct rlimit usual;
+  REQUIRE(tier_single_alloc(64) && getrlimit(RLIMIT_AS, &usual) == 0);
+  REQUIRE(setrlimit(RLIMIT_AS, &(struct rlimit){0, usual.rlim_max}) == 0);
+  REQUIRE(!tier_heap_walk(tier_single_heap(), count, &total) && errno == ENOMEM && total == 0);
+  REQUIRE(setrlimit(RLIMIT_AS, &usual) == 0);
+  REQUIRE(tier_heap_walk(tier_single_heap(), count, &total) && total == 1);
+}
+
 int main(void) {
+  with_no_memory_for_the_list();
   if (!refuse_membarrier()) return puts("no seccomp"), SKIPPED;
   size_t total = 0;
   keep_one_and_cache_one();
