@@ -34,6 +34,11 @@ with_the_profiler() {
   done
 }
 
+plain_malloc_sees_twice_in_a_row() {
+  compile faults "${misuses[@]}" -DPOLICY=.hardened=true
+  on_tieralloc faults malloc twice_in_a_row
+}
+
 # These have no spans, so they are checked instead.
 classic_and_passthrough_stop_too() {
   compile faults "${misuses[@]}" -DPOLICY=.hardened=true
@@ -69,11 +74,16 @@ malloc_keeps_its_contract() {
   on_tieralloc "$hardened" contract
 }
 
+threads_decay_trim_and_fork() {
+  compile stress races/stress.c
+  on_tieralloc "$hardened" stress
+}
+
 real_programs_run() {
   TIER_TEST_PREFIX=$prefix TIER_TEST_SETTINGS="${settings[*]} $hardened" \
     "$TIERALLOC_ROOT/tests/malloc/programs_check.sh"
 }
 
 run_cases each_fault_is_named secrets_are_kept no_false_alarm with_the_profiler \
-  classic_and_passthrough_stop_too inline_code_of_release_1_0_0 declared_heaps_are_inline \
-  malloc_keeps_its_contract real_programs_run
+  plain_malloc_sees_twice_in_a_row classic_and_passthrough_stop_too inline_code_of_release_1_0_0 \
+  declared_heaps_are_inline malloc_keeps_its_contract threads_decay_trim_and_fork real_programs_run
