@@ -1,6 +1,7 @@
 # One target for each layer, lowest first. docs/design.md has the picture.
 
 load(":layer.bzl", "layer")
+load(":profile/unwinder.bzl", "private_unwinder")
 
 package(default_visibility = [
     "//:__pkg__",
@@ -28,6 +29,30 @@ layer(
     srcs = glob(["base/*"]),
     linkopts = ["-pthread"],
     deps = ["//:headers"],
+)
+
+layer(
+    name = "unwind",
+    srcs = glob(["profile/unwind.*"]),
+    deps = [],
+)
+
+private_unwinder(
+    name = "unwinder",
+    library = ":unwind",
+)
+
+layer(
+    name = "profile",
+    srcs = glob(
+        ["profile/*"],
+        exclude = [
+            "profile/unwind.c",
+            "profile/unwinder.bzl",
+        ],
+    ) + [":unwinder"],
+    copts = ["-Os"],  # every program links it, and few run it
+    deps = [":base"],
 )
 
 layer(
@@ -91,7 +116,10 @@ layer(
         ":passthrough_build": ["TIER_BUILD_PASSTHROUGH=true"],
         "//conditions:default": [],
     }),
-    deps = [":checked"],
+    deps = [
+        ":checked",
+        ":profile",
+    ],
     alwayslink = True,  # it has a constructor, and is all that the shared libraries export
 )
 

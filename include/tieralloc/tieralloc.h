@@ -244,6 +244,14 @@ typedef enum tier_format { TIER_FORMAT_TEXT, TIER_FORMAT_JSON, TIER_FORMAT_PROME
 TIER_INLINE_ size_t tier_stats_format(const tier_stats *stats, size_t count, tier_format format,
                                       char *buffer, size_t size);
 
+/* ---- Heap profiles ----------------------------------------------------------------------- */
+
+/* Writes what has been sampled in all heaps (see profile_rate below) as a pprof profile.proto, with
+ * inuse_space, inuse_objects, alloc_space and alloc_objects, and each heap's name in the label
+ * "heap". Any thread may call it, and a signal handler. Gives false with write's errno, or ENOMEM.
+ */
+TIER_API_ bool tier_profile_write(int fd);
+
 /* ---- Settings ---------------------------------------------------------------------------- */
 
 /* Changes a process-wide setting, as the variable TIERALLOC_<NAME> does at start-up.

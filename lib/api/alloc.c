@@ -54,6 +54,7 @@ static tier_core *core_of_block(tier_heap *heap, const void *p, size_t size) {
 void tier_release(tier_heap *heap, void *p, size_t size, size_t alignment) {
   if (!p) return;
   tier_core *core = core_of_block(heap, p, size);
+  tier_watched_freeing(core, p);
   if (TIER_LIKELY_(!core->checker)) {
     tier_blocks_free(core, p, size, alignment);
     return;
@@ -69,35 +70,39 @@ static tier_bins_ *bins_of(tier_heap *heap) {
   return heap->policy->single_client && !heap->own_bins ? heap->static_bins : tier_heap_bins_(heap);
 }
 
+TIER_ALWAYS_ void *serve(tier_heap *heap, tier_request request) {
+  return tier_watched_allocated(heap, tier_serve(heap, &request), request.size);
+}
+
 void *TIER_LAYOUT_(tier_heap_alloc)(tier_heap *heap, size_t n) {
   void *p;
-  if (tier_watched_pop(bins_of(heap), n, &p)) return p;
-  return tier_serve(heap, &(tier_request){.size = n});
+  if (tier_watched_pop(bins_of(heap), n, n, &p)) return p;
+  return serve(heap, (tier_request){.size = n});
 }
 
 void TIER_LAYOUT_(tier_heap_free)(tier_heap *heap, void *p, size_t n) {
   if (!tier_watched_push(bins_of(heap), n, p)) tier_release(heap, p, n, 0);
 }
 
-static bool pop(tier_heap *heap, size_t n, void **p) {
+static bool pop(tier_heap *heap, size_t n, size_t asked, void **p) {
   tier_bins_ *bins = bins_of(heap);
-  return tier_pop_(bins, true, n, p) || tier_watched_pop(bins, n, p);
+  return tier_pop_(bins, true, n, p) || tier_watched_pop(bins, n, asked, p);
 }
 
 void *tier_heap_alloc_zeroed(tier_heap *heap, size_t n) {
   void *p;
-  if (pop(heap, n, &p)) return memset(p, 0, n);
-  return tier_serve(heap, &(tier_request){.size = n, .zeroed = true});
+  if (pop(heap, n, n, &p)) return memset(p, 0, n);
+  return serve(heap, (tier_request){.size = n, .zeroed = true});
 }
 
 void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
   void *p;
-  if (pop(heap, tier_inline_size_(heap->policy, n, alignment), &p)) return p;
+  if (pop(heap, tier_inline_size_(heap->policy, n, alignment), n, &p)) return p;
   if (!tier_is_power_of_two(alignment)) {
     errno = EINVAL;
     return NULL;
   }
-  return tier_serve(heap, &(tier_request){.size = n, .alignment = alignment});
+  return serve(heap, (tier_request){.size = n, .alignment = alignment});
 }
 
 void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment) {
@@ -109,9 +114,9 @@ void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment
   }
 }
 
-size_t tier_heap_alloc_batch(tier_heap *heap, size_t n, void **blocks, size_t count) {
+TIER_UNSEEN size_t tier_heap_alloc_batch(tier_heap *heap, size_t n, void **blocks, size_t count) {
   for (size_t i = 0; i < count; i++) {
-    if (pop(heap, n, &blocks[i])) continue;
+    if (pop(heap, n, n, &blocks[i])) continue;
     blocks[i] = TIER_LAYOUT_(tier_heap_alloc)(heap, n);
     if (!blocks[i]) return i;
   }
@@ -160,16 +165,20 @@ static void *attempt_realloc(tier_heap *heap, const void *context, tier_effort e
   return p;
 }
 
-void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size_t new_n) {
+TIER_UNSEEN void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size_t new_n) {
   void *moved;
-  if (!p) return pop(heap, new_n, &moved) ? moved : TIER_LAYOUT_(tier_heap_alloc)(heap, new_n);
+  if (!p)
+    return pop(heap, new_n, new_n, &moved) ? moved : TIER_LAYOUT_(tier_heap_alloc)(heap, new_n);
   if (tier_max(old_n, new_n) <= TIER_SMALL_MAX_ && tier_class_of(old_n) != tier_class_of(new_n) &&
-      pop(heap, new_n, &moved)) {
+      pop(heap, new_n, new_n, &moved)) {
     memcpy(moved, p, tier_min(old_n, new_n));
     tier_heap_free(heap, p, old_n);
     return moved;
   }
   resizing job = {p, old_n, new_n};
+  tier_sample sample;
+  bool sampled = tier_watched_take(tier_handle_core(heap), p, &sample);
   moved = new_n <= TIER_MAX_SIZE ? tier_oom_persist(heap, new_n, attempt_realloc, &job) : NULL;
-  return moved ? moved : out_of_memory(heap, new_n);
+  if (sampled) tier_watched_put_back(heap->core, moved ? NULL : p, &sample);
+  return moved ? tier_watched_allocated(heap, moved, new_n) : out_of_memory(heap, new_n);
 }

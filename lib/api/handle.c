@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <string.h>
 
+#include "lib/api/watched.h"
 #include "lib/base/message.h"
 #include "lib/heap/caches.h"
 #include "lib/heap/registry.h"
@@ -71,6 +72,7 @@ static bool needs_registry(const tier_policy *policy) {
 
 /* Makes the core of a declared heap, unless another thread has, or that of a new heap. */
 static tier_core *create(tier_heap *declared, const tier_policy *policy) {
+  tier_watched_follow_settings(); /* the first call may come before our constructor */
   bool registered = needs_registry(policy);
   if (registered) tier_lock_take(&tier_registry_lock);
   tier_core *core = declared ? declared->core : NULL;
@@ -148,6 +150,7 @@ void tier_heap_destroy(tier_heap *heap) {
   }
   /* No one can find the heap now, but the background thread may still be in it. */
   tier_lock_settle(&core->pass.lock);
+  tier_watched_forget_heap(core);
   if (core->checker) tier_checker_destroy(core);
   tier_core_destroy(core);
 }
@@ -178,6 +181,7 @@ void tier_heap_flush(tier_heap *heap) {
   if (!core) return;
   tier_handle_enter(core, NULL, 0);
   tier_caches_reset_own(core, tier_threads_find_cache(core));
+  tier_watched_follow(core);
   tier_handle_leave(core);
 }
 

@@ -5,6 +5,7 @@
 
 #include "lib/api/background.h"
 #include "lib/api/stats.h"
+#include "lib/api/watched.h"
 #include "lib/base/generation.h"
 #include "lib/base/message.h"
 #include "lib/base/os.h"
@@ -12,6 +13,8 @@
 #include "lib/checked/checker.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
+#include "lib/profile/dump.h"
+#include "lib/profile/pprof.h"
 
 #ifdef __GLIBC__
 #include <sys/single_threaded.h>
@@ -23,7 +26,8 @@ static bool has_one_thread(void) { return false; }
 const char *tier_version(void) { return TIER_VERSION; }
 
 static bool reports_at_exit(void) {
-  return tier_settings_get(TIER_STATS_AT_EXIT) || tier_settings_get(TIER_LEAK_REPORT);
+  return tier_settings_get(TIER_STATS_AT_EXIT) || tier_settings_get(TIER_LEAK_REPORT) ||
+         tier_settings_get(TIER_PROFILE_PATH);
 }
 
 bool tier_configure(const char *name, const char *value) {
@@ -34,6 +38,8 @@ bool tier_configure(const char *name, const char *value) {
   bool retimes =
       (id == TIER_DECAY || id == TIER_SOFT_LIMIT) && !TIER_PEEK(tier_background_is_put_off);
   if (id == TIER_BACKGROUND_THREAD || retimes) error = tier_background_update();
+  if (id == TIER_PROFILE_SIGNAL) error = tier_dump_update_signal();
+  tier_watched_follow_settings();
   if (reports_at_exit()) tier_keep_stderr();
   if (error) errno = error;
   return !error;
@@ -45,6 +51,12 @@ int64_t tier_setting(const char *name) {
   if (id != TIER_SETTING_COUNT) return tier_settings_get(id);
   errno = EINVAL;
   return -1;
+}
+
+bool tier_profile_write(int fd) {
+  int error = tier_pprof_write(fd);
+  if (error) errno = error;
+  return !error;
 }
 
 static void after_fork_in_child(void) {
@@ -65,6 +77,8 @@ __attribute__((constructor(101))) static void start_up(void) {
   }
   if (has_one_thread()) tier_os_prepare_fence();
   if (reports_at_exit()) tier_keep_stderr();
+  tier_watched_follow_settings();
+  if (tier_settings_get(TIER_PROFILE_SIGNAL)) tier_dump_update_signal();
   TIER_POKE(tier_background_is_put_off, tier_settings_get(TIER_BACKGROUND_THREAD));
   errno = saved;
 }
@@ -76,6 +90,7 @@ __attribute__((noinline)) static void print_stats(tier_core *core) {
 }
 
 __attribute__((destructor(101))) static void report_at_exit(void) {
+  tier_dump_write();
   bool stats = tier_settings_get(TIER_STATS_AT_EXIT);
   bool leaks = tier_settings_get(TIER_LEAK_REPORT);
   if (!stats && !leaks) return;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "lib/api/watched.h"
 #include "lib/base/os.h"
 #include "lib/heap/blocks.h"
 #include "lib/malloc/fast_path.h"
@@ -25,8 +26,26 @@ PROTECT(TIER_LAYOUT_(tier_thread_table));
 /* Makes a static link take our mallinfo and the rest. glibc's would bring its malloc along. */
 __attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
 
-EXPORTED TIER_HOT void *malloc(size_t n) { return tier_malloc(n); }
-EXPORTED TIER_HOT void free(void *p) { tier_malloc_free(p); }
+/* As in fast_path.h; but a miss tries the profiler's lists with no call. */
+TIER_ALWAYS_ void *allocate(size_t n) {
+  void *p;
+  if (tier_malloc_pop(n, &p)) return p;
+  __asm__("" : "+r"(n)); /* or the first path spends instructions on keeping its key */
+  return n <= TIER_SMALL_MAX_ &&
+                 tier_watched_pop_key(tier_cache_(), tier_malloc_key_by_size[n], n, &p)
+             ? p
+             : tier_malloc_slow(n);
+}
+
+TIER_ALWAYS_ void release(void *p) {
+  tier_bins_ *bins = tier_cache_();
+  size_t key = tier_malloc_key(p);
+  if (tier_push_warily_(bins, true, true, key, p) || !p) return;
+  if (!tier_watched_push_key(bins, key, p)) tier_malloc_free_slow(p);
+}
+
+EXPORTED TIER_HOT void *malloc(size_t n) { return allocate(n); }
+EXPORTED TIER_HOT void free(void *p) { release(p); }
 
 /* A wrong size must do no harm, as on glibc, so the size is not used. */
 EXPORTED void free_sized(void *p, size_t n) {
@@ -53,8 +72,8 @@ static size_t usable_size(void *p) {
 
 EXPORTED size_t malloc_usable_size(void *p) { return usable_size(p); }
 
-static void *reallocate(void *p, size_t n) {
-  if (!p) return tier_malloc(n);
+TIER_UNSEEN static void *reallocate(void *p, size_t n) {
+  if (!p) return allocate(n);
   if (n == 0) {
     tier_malloc_free(p);
     return NULL;
@@ -70,21 +89,21 @@ static void *reallocate(void *p, size_t n) {
     /* A block that creeps upward would otherwise be copied into each class on its way. */
     if (n > old && old >= TIER_LINEAR_MAX_) wanted = tier_max(n, old + old / 2);
   }
-  void *moved = tier_malloc(wanted);
+  void *moved = allocate(wanted);
   if (!moved && wanted != n) moved = tier_malloc(n);
   if (!moved) return n <= old ? p : NULL;
   memcpy(moved, p, tier_min(old, n));
-  tier_malloc_free(p);
+  release(p);
   return moved;
 }
 
-EXPORTED void *realloc(void *p, size_t n) { return reallocate(p, n); }
+EXPORTED TIER_UNSEEN void *realloc(void *p, size_t n) { return reallocate(p, n); }
 
-EXPORTED void *reallocarray(void *p, size_t count, size_t size) {
+EXPORTED TIER_UNSEEN void *reallocarray(void *p, size_t count, size_t size) {
   return reallocate(p, tier_product_(count, size));
 }
 
-EXPORTED int posix_memalign(void **out, size_t alignment, size_t n) {
+EXPORTED TIER_UNSEEN int posix_memalign(void **out, size_t alignment, size_t n) {
   if (!tier_is_power_of_two(alignment) || alignment < sizeof(void *)) return EINVAL;
   void *p = tier_malloc_aligned(n, alignment);
   if (!p) return ENOMEM;

@@ -19,11 +19,13 @@ static void release(void *p);
 __attribute__((noinline)) static void *serve(size_t n, size_t alignment, bool zeroed) {
   if (TIER_UNLIKELY_(tier_lock_depth)) return tier_nested_alloc(n, alignment, zeroed);
   tier_nested_catch_up(release);
-  return tier_serve(tier_default_heap(), &(tier_request){n, alignment, zeroed, false});
+  tier_heap *heap = tier_default_heap();
+  void *p = tier_serve(heap, &(tier_request){n, alignment, zeroed, false});
+  return tier_watched_allocated(heap, p, n);
 }
 
-static inline bool pop_watched(size_t n, size_t alignment, void **p) {
-  return tier_watched_pop(tier_cache_(), tier_aligned_size_(n, alignment), p);
+TIER_ALWAYS_ bool pop_watched(size_t n, size_t alignment, void **p) {
+  return tier_watched_pop(tier_cache_(), tier_aligned_size_(n, alignment), n, p);
 }
 
 void *tier_malloc_slow(size_t n) {
@@ -82,6 +84,7 @@ size_t tier_malloc_size_slow(const void *p) {
 
 static void release(void *p) {
   tier_core *core = core_of(p);
+  tier_watched_freeing(core, p);
   size_t k = tier_malloc_class(p);
   if (core->checker) {
     tier_checker_free(core, p, TIER_UNKNOWN_SIZE, 0);
@@ -94,7 +97,8 @@ static void release(void *p) {
 
 __attribute__((noinline)) static void free_anyhow(void *p) {
   size_t k = tier_malloc_class(p);
-  if (k && TIER_PEEK(tier_cache_()->bin[k].head) == p)
+  const tier_cache *cache = tier_cache_()->cache;
+  if (k && cache && TIER_PEEK(cache->bins->bin[k].head) == p)
     tier_fault("double free", p, tier_class_size(k), "default");
   if (nested_size(p)) {
     tier_nested_free(p);
