@@ -25,8 +25,12 @@ static const char usage[] =
     "  --port PORT    default 6380; 0 takes any free port\n"
     "  --threads N    1 to 256; default 4\n"
     "  --limit SIZE   most memory for keys and values, such as 64M; default none\n"
-    "Commands: GET, SET, DEL, DBSIZE, FLUSHALL, PING, ECHO, QUIT, MEMORY PURGE,\n"
-    "and INFO [json|prometheus] for the allocator's statistics.\n";
+    "Commands: GET, SET, DEL, DBSIZE, FLUSHALL, PING, ECHO, QUIT, and for the allocator:\n"
+    "  INFO [json|prometheus]         its statistics\n"
+    "  MEMORY PURGE                   give unused memory back\n"
+    "  MEMORY COMPACT                 first move entries out of sparse memory\n"
+    "  CONFIG SET profile_rate SIZE   sample allocations, such as every 512K; or off\n"
+    "  MEMORY PROFILE                 a heap profile, for pprof\n";
 
 typedef struct {
   size_t port, threads, limit;

@@ -1,7 +1,10 @@
 #include "kv_server_commands.h"
 
+#include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "kv_server_memory.h"
 #include "kv_server_store.h"
@@ -45,10 +48,33 @@ static void flushall(const request *r, buffer *out) {
   reply_line(out, "+OK");
 }
 
+/* A reply begins with its length, so the profile goes to a file in memory first. */
+static void reply_profile(buffer *out) {
+  int fd = memfd_create("profile", MFD_CLOEXEC);
+  off_t size = fd >= 0 && memory_write_profile(fd) ? lseek(fd, 0, SEEK_CUR) : -1;
+  void *bytes = size > 0 ? mmap(NULL, (size_t)size, PROT_READ, MAP_SHARED, fd, 0) : MAP_FAILED;
+  if (bytes == MAP_FAILED) {
+    reply_line(out, "-ERR cannot write a profile");
+  } else {
+    reply_bulk(out, (slice){bytes, (size_t)size});
+    munmap(bytes, (size_t)size);
+  }
+  if (fd >= 0) close(fd);
+}
+
 static void memory(const request *r, buffer *out) {
-  bool purge = is(r->arguments[1], "purge");
-  if (purge) memory_trim();
-  reply_line(out, purge ? "+OK" : "-ERR the only subcommand is PURGE");
+  if (is(r->arguments[1], "purge")) {
+    memory_trim();
+    reply_line(out, "+OK");
+  } else if (is(r->arguments[1], "compact")) {
+    size_t moved = store_compact();
+    memory_trim();
+    reply_number(out, ':', moved);
+  } else if (is(r->arguments[1], "profile")) {
+    reply_profile(out);
+  } else {
+    reply_line(out, "-ERR the subcommands are PURGE, COMPACT and PROFILE");
+  }
 }
 
 static void info(const request *r, buffer *out) {
@@ -69,15 +95,25 @@ static void info(const request *r, buffer *out) {
   buffer_free(&text);
 }
 
-/* redis-benchmark asks for two settings before it starts. Every setting here is empty. */
+/* Clients may set only this. With profile_path they could overwrite the server's files. */
+static bool set_profile_rate(slice value) {
+  char rate[32];
+  return value.size < sizeof rate &&
+         snprintf(rate, sizeof rate, "%.*s", (int)value.size, value.data) == (int)value.size &&
+         memory_set_profile_rate(rate);
+}
+
 static void config(const request *r, buffer *out) {
-  if (!is(r->arguments[1], "get")) {
-    reply_line(out, "-ERR the only subcommand is GET");
-    return;
+  if (r->count == 3 && is(r->arguments[1], "get")) {
+    /* redis-benchmark asks for two settings before it starts. Every setting here is empty. */
+    reply_number(out, '*', 2);
+    reply_bulk(out, r->arguments[2]);
+    reply_bulk(out, (slice){"", 0});
+  } else if (r->count == 4 && is(r->arguments[1], "set") && is(r->arguments[2], "profile_rate")) {
+    reply_line(out, set_profile_rate(r->arguments[3]) ? "+OK" : "-ERR cannot set that rate");
+  } else {
+    reply_line(out, "-ERR the subcommands are GET and SET profile_rate");
   }
-  reply_number(out, '*', 2);
-  reply_bulk(out, r->arguments[2]);
-  reply_bulk(out, (slice){"", 0});
 }
 
 static void quit(const request *r, buffer *out) {
@@ -93,7 +129,7 @@ static const struct command {
     {"get", 2, 2, get},           {"set", 3, 3, set},       {"del", 2, MAX_ARGUMENTS, del},
     {"ping", 1, 2, ping},         {"echo", 2, 2, ping},     {"dbsize", 1, 1, dbsize},
     {"flushall", 1, 1, flushall}, {"memory", 2, 2, memory}, {"info", 1, 2, info},
-    {"config", 3, 3, config},     {"quit", 1, 1, quit},
+    {"config", 3, 4, config},     {"quit", 1, 1, quit},
 };
 
 bool run_command(const request *r, buffer *out) {

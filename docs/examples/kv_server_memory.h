@@ -17,6 +17,10 @@ void data_free(void *p, size_t n);
 void *io_realloc(void *p, size_t old_n, size_t new_n);
 void io_free(void *p, size_t n);
 
+/* Returns a block of stored data at an address where it wastes less memory, or as it is.
+ * `p` may be NULL. */
+void *data_compact(void *p, size_t n);
+
 /* Gives unused memory back to the OS. */
 void memory_trim(void);
 
@@ -24,5 +28,11 @@ typedef enum { REPORT_TEXT, REPORT_JSON, REPORT_PROMETHEUS } report_format;
 
 /* Writes the allocator's statistics, like snprintf. */
 size_t memory_report(report_format format, char *buffer, size_t size);
+
+/* Sets the bytes between the heap profiler's samples: a size such as 512K, or "off". */
+bool memory_set_profile_rate(const char *rate);
+
+/* Writes a heap profile that pprof reads. */
+bool memory_write_profile(int fd);
 
 #endif

@@ -1,4 +1,4 @@
-/* Everything on malloc, which has no limit and no portable statistics. */
+/* Everything on malloc, which has no limit and no portable statistics, profiles or compaction. */
 #include <malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,6 +19,11 @@ void data_free(void *p, size_t n) {
   free(p);
 }
 
+void *data_compact(void *p, size_t n) {
+  (void)n;
+  return p;
+}
+
 void *io_realloc(void *p, size_t old_n, size_t new_n) {
   (void)old_n;
   return realloc(p, new_n);
@@ -31,4 +36,14 @@ void memory_trim(void) { malloc_trim(0); }
 size_t memory_report(report_format format, char *buffer, size_t size) {
   const char *text = format == REPORT_JSON ? "{}\n" : "# the malloc build has no statistics\n";
   return (size_t)snprintf(buffer, size, "%s", text);
+}
+
+bool memory_set_profile_rate(const char *rate) {
+  (void)rate;
+  return false;
+}
+
+bool memory_write_profile(int fd) {
+  (void)fd;
+  return false;
 }

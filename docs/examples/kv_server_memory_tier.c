@@ -16,6 +16,7 @@ void memory_stop(void) { tier_heap_destroy(data_heap); }
 
 void *data_alloc(size_t n) { return tier_heap_alloc(data_heap, n); }
 void data_free(void *p, size_t n) { tier_heap_free(data_heap, p, n); }
+void *data_compact(void *p, size_t n) { return tier_heap_compact(data_heap, p, n); }
 
 void *io_realloc(void *p, size_t old_n, size_t new_n) { return tier_realloc(p, old_n, new_n); }
 void io_free(void *p, size_t n) { tier_free(p, n); }
@@ -34,3 +35,6 @@ size_t memory_report(report_format format, char *buffer, size_t size) {
   tier_heap_stats(tier_default_heap(), &stats[1]);
   return tier_stats_format(stats, 2, formats[format], buffer, size);
 }
+
+bool memory_set_profile_rate(const char *rate) { return tier_configure("profile_rate", rate); }
+bool memory_write_profile(int fd) { return tier_profile_write(fd); }

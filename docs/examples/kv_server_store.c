@@ -48,8 +48,10 @@ static size_t bucket_of(uint64_t hash, size_t bucket_count) {
   return (hash >> SHARD_BITS) & (bucket_count - 1);
 }
 
+static size_t entry_size(const entry *e) { return sizeof(entry) + e->key_size + e->value_size; }
+
 static void entry_free(entry *e) {
-  if (e) data_free(e, sizeof(entry) + e->key_size + e->value_size);
+  if (e) data_free(e, entry_size(e));
 }
 
 /* The link that points at the key's entry, or the NULL that ends its chain. NULL if no buckets. */
@@ -151,4 +153,22 @@ void store_clear(void) {
     s->bucket_count = s->count = 0;
     pthread_mutex_unlock(&s->lock);
   }
+}
+
+/* One link points at each entry, and the shard's lock keeps its readers away. */
+size_t store_compact(void) {
+  size_t moved = 0;
+  for (size_t i = 0; i < SHARD_COUNT; i++) {
+    shard *s = lock_shard(i);
+    s->buckets = data_compact(s->buckets, s->bucket_count * sizeof(entry *));
+    for (size_t b = 0; b < s->bucket_count; b++) {
+      for (entry **link = &s->buckets[b]; *link; link = &(*link)->next) {
+        entry *e = data_compact(*link, entry_size(*link));
+        moved += e != *link;
+        *link = e;
+      }
+    }
+    pthread_mutex_unlock(&s->lock);
+  }
+  return moved;
 }

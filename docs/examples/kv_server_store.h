@@ -18,4 +18,7 @@ bool store_delete(slice key);
 size_t store_count(void);
 void store_clear(void);
 
+/* Moves entries out of sparse memory, one shard at a time. Returns how many moved. */
+size_t store_compact(void);
+
 #endif
