@@ -62,9 +62,9 @@ static bool may_be_huge(const tier_core *core, const tier_page_request *request)
          tier_settings_get(TIER_HUGE_PAGES);
 }
 
-static void plan_huge_pages(tier_core *core, tier_page_request *request) {
+static void plan_huge_pages(tier_core *core, tier_page_request *request, bool zeroed) {
   if (may_be_huge(core, request))
-    request->before_huge = tier_density_plan(&core->density, request->usable * TIER_PAGE);
+    request->before_huge = tier_density_plan(&core->density, request->usable * TIER_PAGE, zeroed);
 }
 
 static void note_new_memory(tier_core *core, const tier_run *run,
@@ -82,7 +82,7 @@ static tier_run *solo_run(tier_core *core, const tier_request *asked,
   request->shard = in_chunk->shard;
   request->offset = in_chunk->offset;
   if (asked->growing) request->headroom = solo_headroom(request->pages);
-  plan_huge_pages(core, request);
+  plan_huge_pages(core, request, asked->zeroed);
   tier_lock_take(&core->level.lock);
   tier_run *run = get(&core->solos, request);
   tier_lock_drop(&core->level.lock);
@@ -112,7 +112,7 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
   if (run || (solo && effort == TIER_USUAL)) return run;
   *request = in_chunk;
-  plan_huge_pages(core, request);
+  plan_huge_pages(core, request, asked->zeroed);
   run = tier_supply_fresh(core, request->shard, request, effort);
   if (run) note_new_memory(core, run, request);
   return run;
@@ -122,10 +122,10 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
 static void zero(tier_core *core, tier_run *run, const tier_page_request *request, size_t size) {
   char *block = tier_run_block(run);
   size_t dirty = core->level.source.zeroed ? tier_min(request->dirty, size) : size;
-  bool lazily =
-      core->chunks.can_be_huge && dirty >= TIER_LEAST_COLOURED &&
-      (dirty >= ALWAYS_ZEROED_LAZILY ||
-       (tier_density_plan(&core->density, size) == SIZE_MAX && TIER_PEEK(core->density.sparse)));
+  bool lazily = core->chunks.can_be_huge && dirty >= TIER_LEAST_COLOURED &&
+                (dirty >= ALWAYS_ZEROED_LAZILY ||
+                 (tier_density_plan(&core->density, size, true) == SIZE_MAX &&
+                  TIER_PEEK(core->density.sparse)));
   if (!lazily) {
     memset(block, 0, dirty);
     return;
@@ -163,7 +163,7 @@ void tier_large_free(tier_core *core, tier_run *run) {
   size_t pages = run->pages;
   forget_advice(core, run);
   if (pages * TIER_PAGE >= LEAST_ADVISED)
-    tier_density_plan(&core->density, 0); /* judges it while it is there */
+    tier_density_plan(&core->density, 0, false); /* judges it while it is there */
   if (run->chunk) {
     tier_supply_shed(core, tier_pages_free(run), pages);
     return;
@@ -176,7 +176,7 @@ void tier_large_free(tier_core *core, tier_run *run) {
 static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *request) {
   if (request->usable > run->block.usable) request->headroom = solo_headroom(request->pages);
   /* A remap undoes the advice, so that is when it is given again. */
-  if (request->pages > run->pages) plan_huge_pages(core, request);
+  if (request->pages > run->pages) plan_huge_pages(core, request, false);
   bool planned = request->pages > run->pages;
   tier_lock_take(&core->level.lock);
   bool resized = tier_solos_resize(&core->solos, run, request);

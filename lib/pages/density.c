@@ -53,10 +53,13 @@ static void judge(tier_density *density) {
   density->count = 0;
 }
 
-size_t tier_density_plan(tier_density *density, size_t size) {
+size_t tier_density_plan(tier_density *density, size_t size, bool zeroed) {
   if (!tier_lock_try(&density->lock)) return SIZE_MAX;
   if (has_enough_probes(density)) judge(density);
   bool covered = density->dense && size <= tier_max(LONGEST_STRIDE, 2 * density->largest);
+  /* The first verdict comes after a block or two, so trusting them risks little. Zeroed ones are
+   * too often tables that start empty. */
+  covered |= !density->dense && !density->sparse && !zeroed && size <= LONGEST_STRIDE / 2;
   size_t before_huge = !covered ? SIZE_MAX : density->credit > 0 ? 0 : PROBE_SIZE;
   tier_lock_drop(&density->lock);
   return before_huge;

@@ -30,7 +30,7 @@ typedef struct tier_density {
 void tier_density_init(tier_density *density, bool shared);
 
 /* A request's `before_huge`, for a block of `size` bytes that is about to take new memory. */
-size_t tier_density_plan(tier_density *density, size_t size);
+size_t tier_density_plan(tier_density *density, size_t size, bool zeroed);
 
 /* Notes the `size` bytes of new memory at `start` that the request then got. */
 void tier_density_note(tier_density *density, const tier_page_request *request, const char *start,

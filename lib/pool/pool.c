@@ -11,8 +11,10 @@ enum { SHORTEST_LEFTOVER = 4 };
 /* A span with more than this share free is sparse, so compaction wastes at most that much. */
 enum { SPARSE_SHARE = 16 };
 
-/* Spans are dense by nature, but a huge page must not double the size of a shard that is small. */
-#define LENT_BEFORE_HUGE_PAGES (1 * TIER_MIB)
+/* Spans are dense by nature, but each shard leaves half of a huge page unused on average. So the
+ * more shards there are, the more each must have lent first: a MiB for each other one, up to this.
+ */
+#define MOST_LENT_BEFORE_HUGE_PAGES (8 * TIER_MIB)
 
 static void lose_spans(tier_lock *lock) {
   tier_pool_shard *shard = TIER_CONTAINER(lock, tier_pool_shard, lock);
@@ -26,6 +28,8 @@ void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard) 
   tier_lock_init(&shard->lock, pool->chunks->level->shared, lose_spans);
   if (pool->seal) tier_os_random(&shard->random, sizeof shard->random);
   pool->shards[index] = shard;
+  TIER_POKE(pool->lent_before_huge_pages,
+            tier_clamp(index * TIER_MIB, TIER_MIB, MOST_LENT_BEFORE_HUGE_PAGES));
 }
 
 /* Takes from the class's lists, and drops the lock. */
@@ -99,7 +103,8 @@ tier_page_request tier_pool_span_request(const tier_pool *pool, size_t index, si
       request.alignment = os_page;
     }
   }
-  if (pool->chunks->can_be_huge && TIER_PEEK(shard->lent_bytes) >= LENT_BEFORE_HUGE_PAGES &&
+  if (pool->chunks->can_be_huge &&
+      TIER_PEEK(shard->lent_bytes) >= TIER_PEEK(pool->lent_before_huge_pages) &&
       tier_settings_get(TIER_HUGE_PAGES)) {
     request.before_huge = 0;
   }

@@ -33,7 +33,8 @@ typedef struct tier_pool_shard {
 /* A shard's entry is set before its index is first used, and never changes. */
 typedef struct tier_pool {
   tier_chunk_pool *chunks;
-  const tier_seal *seal; /* or NULL */
+  const tier_seal *seal;         /* or NULL */
+  size_t lent_before_huge_pages; /* bytes, in a shard */
   tier_pool_shard *shards[TIER_MAX_SHARDS];
 } tier_pool;
 

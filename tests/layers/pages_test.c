@@ -82,10 +82,10 @@ LAYER_TEST(Pages, WhatIsGivenBackEarlyAndFaultedInAgainIsWanted) {
   tier_pages_give_back(pages, 200, true, &(tier_work){TIER_WORK_UNLIMITED});
   CHECK(pages->reserve.wanted == 0);
   tier_pages_free(take_pages(pages, 150));
-  CHECK(pages->reserve.wanted == 150);
+  CHECK(pages->reserve.wanted == 2 * 150);
   decay(pages);
   decay(pages);
-  CHECK(pages->reserve.wanted == 0);
+  CHECK(pages->reserve.wanted == 0 && pages->free_backed == 0);
   close_pages(pages);
 }
 
