@@ -11,32 +11,34 @@ enum { TIER_SEALED_CLASS = 2 };
 typedef struct tier_hardening {
   tier_seal seal;
   const tier_page_map *map;
-  struct {
-    uint64_t reciprocal;
-    uint64_t size;
-  } classes[TIER_SMALL_CLASSES];
+  uint64_t reciprocals[TIER_CLASSES]; /* 2^64 over the size, rounded up; 0 unless it has spans */
 } tier_hardening;
 
 /* NULL if there is no memory. */
 const tier_seal *tier_hardening_create(tier_core *core);
 
-/* Whether `p`, which lies in `span`, is plainly a live block. A free one is sealed while it is in a
- * list. In its span it has a bit instead. Other threads change the bitmap, but not the bit of a
- * live block. */
+/* Whether `p` is plainly a live block of a used run, which must then be a span. A free block is
+ * sealed while it is in a list. In its span it has a bit instead. Other threads change the bitmap,
+ * but not the bit of a live block. */
 TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
                                                  const void *p) {
-  const tier_hardening *hardening = (const tier_hardening *)seal;
-  uint64_t offset = (uintptr_t)p - (uintptr_t)span->start;
-  size_t index = tier_span_index(offset, hardening->classes[span->size_class].reciprocal);
-  return index * hardening->classes[span->size_class].size == offset &&
-         index < TIER_PEEK(span->span.carved) && !tier_is_sealed_(seal, p, p) &&
-         !(TIER_PEEK(tier_span_bitmap((tier_run *)span)[index / 64]) >> index % 64 & 1);
+  uint64_t reciprocal = ((const tier_hardening *)seal)->reciprocals[span->size_class];
+  /* The high half is the block's number, and the low half is small only at a block's start. */
+  unsigned __int128 product =
+      (unsigned __int128)((uintptr_t)p - (uintptr_t)span->start) * reciprocal;
+  size_t index = (size_t)(product >> 64);
+  return TIER_LIKELY_((uint64_t)product < reciprocal) &&
+         TIER_LIKELY_(index < TIER_PEEK(span->span.carved)) &&
+         TIER_LIKELY_(!tier_is_sealed_(seal, p, p)) &&
+         TIER_LIKELY_(
+             !(TIER_PEEK(tier_span_bitmap((tier_run *)span)[index / 64]) >> index % 64 & 1));
 }
 
 /* The class of `p` if it is plainly a live small block of the heap; else 0. */
 TIER_ALWAYS_ size_t tier_hardening_class(const tier_seal *seal, const void *p) {
-  const tier_run *run = tier_page_map_find(((const tier_hardening *)seal)->map, p);
-  return run && tier_run_is_span(run) && tier_hardening_is_plainly_live(seal, run, p)
+  const tier_run *run = tier_page_map_peek(((const tier_hardening *)seal)->map, p);
+  return TIER_LIKELY_(run && run->state == TIER_RUN_USED) &&
+                 tier_hardening_is_plainly_live(seal, run, p)
              ? run->size_class
              : 0;
 }

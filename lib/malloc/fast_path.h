@@ -10,6 +10,9 @@
 #pragma GCC visibility push(hidden)
 TIER_EXTERN_ tier_key_map tier_malloc_keys;
 TIER_EXTERN_ const uint8_t tier_malloc_key_by_size[TIER_SMALL_MAX_ + 1]; /* of 16-aligned classes */
+/* What a miss calls. They try a hardened heap's lists, and then the two after them. */
+TIER_EXTERN_ void *tier_malloc_miss(size_t n);
+TIER_EXTERN_ void tier_malloc_free_miss(void *p);
 TIER_EXTERN_ void *tier_malloc_slow(size_t n);
 TIER_EXTERN_ void tier_malloc_free_slow(void *p);
 
@@ -29,7 +32,7 @@ TIER_ALWAYS_ bool tier_malloc_pop(size_t n, void **p) {
 
 TIER_ALWAYS_ void *tier_malloc(size_t n) {
   void *p;
-  return tier_malloc_pop(n, &p) ? p : tier_malloc_slow(n);
+  return tier_malloc_pop(n, &p) ? p : tier_malloc_miss(n);
 }
 
 /* 0 unless `p` is in a span of a heap that needs no checks. */
@@ -41,7 +44,7 @@ TIER_ALWAYS_ size_t tier_malloc_key(const void *p) {
  * that is freed twice in a row. */
 TIER_ALWAYS_ void tier_malloc_free(void *p) {
   if (!tier_push_warily_(tier_cache_(), true, true, tier_malloc_key(p), p))
-    tier_malloc_free_slow(p);
+    tier_malloc_free_miss(p);
 }
 
 #endif

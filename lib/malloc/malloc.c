@@ -67,7 +67,7 @@ EXPORTED void *calloc(size_t count, size_t size) {
 
 static size_t usable_size(void *p) {
   size_t k = tier_malloc_class(p);
-  return k ? tier_class_size(k) : p ? tier_malloc_size_slow(p) : 0;
+  return k ? tier_class_size(k) : p ? tier_malloc_size_miss(p) : 0;
 }
 
 EXPORTED size_t malloc_usable_size(void *p) { return usable_size(p); }

@@ -30,12 +30,12 @@ __attribute__((cold, noinline)) void *new_failed(size_t n, size_t alignment) {
 }
 
 __attribute__((noinline)) void *new_slow(size_t n) {
-  void *p = tier_malloc_slow(n);
+  void *p = tier_malloc_miss(n);
   return p ? p : new_failed(n, 1);
 }
 
 __attribute__((noinline)) void *nothrow_slow(size_t n) {
-  void *p = tier_malloc_slow(n);
+  void *p = tier_malloc_miss(n);
   return p ? p : null_if_throws(retry, n, 1);
 }
 
