@@ -15,26 +15,35 @@
 #define LEAST_RESIZABLE_SOLO (1 * TIER_MIB)
 
 /* A program may well have advised the kernel about a block this big. */
-#define LEAST_ADVISED (8 * TIER_MIB)
+#define LEAST_ADVISED (16 * TIER_MIB)
 
 /* A zeroed block this big is cleared by purging whatever the heap's habits, since a memset that
  * turns out needless would cost so much. */
 #define ALWAYS_ZEROED_LAZILY (64 * TIER_MIB)
 
-/* A block that replaces one just freed gets one of a few colours, so that it touches the cache
- * lines which its memory's last owners left warm. With all 64, such programs ran at 0.6 of the
- * speed. */
-enum { COLOURS = TIER_PAGE / TIER_CACHE_LINE, WARM_COLOURS = 4, COLOUR_STEP = 23 /* odd */ };
+/* A block that replaces one just freed gets as few colours as the cache's sets allow, so that it
+ * touches the cache lines which its memory's last owners left warm. With all 64, such programs ran
+ * at 0.6 of the speed. */
+enum {
+  COLOURS = TIER_PAGE / TIER_CACHE_LINE,
+  WARM_COLOURS = 4,
+  BLOCKS_FOR_A_SET = 6,
+  COLOUR_STEP = 23 /* odd */
+};
 
 static bool is_coloured(const tier_core *core, size_t usable, size_t alignment) {
   return core->chunks.roomy && usable * TIER_PAGE >= TIER_LEAST_COLOURED &&
          alignment <= TIER_CACHE_LINE;
 }
 
-static size_t next_colour(tier_shard *shard) {
+static size_t next_colour(tier_shard *shard, size_t pages) {
   size_t colour = (TIER_PEEK(shard->colour) + COLOUR_STEP) % COLOURS;
   TIER_POKE(shard->colour, colour);
-  if (TIER_PEEK(shard->replacing)) colour %= WARM_COLOURS;
+  if (TIER_PEEK(shard->replacing)) {
+    const tier_pages *heap = &shard->pages[TIER_FOR_BLOCKS];
+    size_t its_like = (TIER_PEEK(heap->held) - TIER_PEEK(heap->free)) / pages; /* at most, live */
+    colour %= tier_clamp(its_like / BLOCKS_FOR_A_SET, 1, WARM_COLOURS);
+  }
   TIER_POKE(shard->replacing, false);
   return colour * TIER_CACHE_LINE;
 }
@@ -102,7 +111,7 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   tier_page_request in_chunk = request_for(core, asked->size, asked->alignment, k, false);
   in_chunk.shard = cache ? cache->shard : 0;
   if (is_coloured(core, in_chunk.usable, asked->alignment))
-    in_chunk.offset = next_colour(core->shards[in_chunk.shard]);
+    in_chunk.offset = next_colour(core->shards[in_chunk.shard], in_chunk.pages);
   tier_run *run = solo ? solo_run(core, asked, &in_chunk, request, tier_solos_reuse) : NULL;
   if (run) return run;
   /* Room to double where it lands keeps the number of moves logarithmic. */
@@ -162,7 +171,7 @@ static void forget_advice(const tier_core *core, const tier_run *run) {
 void tier_large_free(tier_core *core, tier_run *run) {
   size_t pages = run->pages;
   forget_advice(core, run);
-  if (pages * TIER_PAGE >= LEAST_ADVISED)
+  if (pages * TIER_PAGE >= LEAST_ADVISED / 2)
     tier_density_plan(&core->density, 0, false); /* judges it while it is there */
   if (run->chunk) {
     tier_supply_shed(core, tier_pages_free(run), pages);
