@@ -1,5 +1,6 @@
 /* Moving live blocks out of sparse spans, one at a time as the program offers them. */
 #include "lib/api/handle.h"
+#include "lib/api/watched.h"
 #include "lib/heap/caches.h"
 #include "lib/heap/overflow.h"
 #include "lib/heap/threads.h"
@@ -29,7 +30,11 @@ void *tier_heap_compact(tier_heap *heap, void *p, size_t n) {
   if (!core) return p;
   tier_run *run = tier_blocks_run_of(core, p, n);
   if (tier_run_is_span(run)) gather_free_blocks(core, run);
-  return tier_blocks_compact(core, run, p);
+  tier_sample sample;
+  bool sampled = tier_watched_take(core, p, &sample);
+  p = tier_blocks_compact(core, run, p);
+  if (sampled) tier_watched_put_back(core, p, &sample);
+  return p;
 }
 
 void *tier_malloc_compact(void *p) {

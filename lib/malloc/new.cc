@@ -5,6 +5,7 @@
 
 #include "lib/malloc/fast_path.h"
 #include "lib/malloc/new_failure.h"
+#include "lib/profile/unwind.h"
 
 #define REPLACEABLE __attribute__((weak, visibility("default")))
 
@@ -29,12 +30,12 @@ __attribute__((cold, noinline)) void *new_failed(size_t n, size_t alignment) {
   tier::internal::throw_bad_alloc(n);
 }
 
-__attribute__((noinline)) void *new_slow(size_t n) {
+__attribute__((noinline)) TIER_UNSEEN void *new_slow(size_t n) {
   void *p = tier_malloc_miss(n);
   return p ? p : new_failed(n, 1);
 }
 
-__attribute__((noinline)) void *nothrow_slow(size_t n) {
+__attribute__((noinline)) TIER_UNSEEN void *nothrow_slow(size_t n) {
   void *p = tier_malloc_miss(n);
   return p ? p : null_if_throws(retry, n, 1);
 }
@@ -53,7 +54,7 @@ TIER_HOT REPLACEABLE void *operator new(size_t n) {
   return tier_malloc_pop(n, &p) ? p : new_slow(n);
 }
 
-REPLACEABLE void *operator new(size_t n, align_val_t a) {
+TIER_UNSEEN REPLACEABLE void *operator new(size_t n, align_val_t a) {
   void *p = tier_malloc_aligned(n, static_cast<size_t>(a));
   return p ? p : new_failed(n, static_cast<size_t>(a));
 }
@@ -86,7 +87,7 @@ TIER_ALWAYS_ void *new_or_null(size_t n) {
   return tier_malloc_pop(n, &p) ? p : nothrow_slow(n);
 }
 
-static void *aligned_new_or_null(size_t n, size_t alignment) {
+TIER_UNSEEN static void *aligned_new_or_null(size_t n, size_t alignment) {
   if (!is_own<AlignedNew>(own_aligned_new, operator new)) {
     auto attempt = [](size_t n, size_t a) { return operator new (n, align_val_t{a}); };
     return null_if_throws(attempt, n, alignment);

@@ -2,7 +2,7 @@
 # Sourced by the scripts that build with another compiler than Bazel's, from the checkout's root.
 
 # shellcheck disable=SC2034
-LIBRARY_SOURCES=(lib/{api,base,cache,checked,depot,heap,level_one,pages,pool}/*.c)
+LIBRARY_SOURCES=(lib/{api,base,cache,checked,depot,heap,level_one,pages,pool,profile}/*.c)
 
 # compile DIRECTORY COMPILER FLAG... -- SOURCE...
 # Writes an object file for each source into DIRECTORY, on every core.

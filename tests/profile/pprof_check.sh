@@ -155,7 +155,7 @@ survives_hazards() {
   for site in load_module throw_and_catch register_frames under_loader_lock on_fiber; do
     [[ $listing == *" $site"* ]]
   done
-  [[ $listing != *tier_* && $listing != *'operator new'* ]]
+  [[ $listing != *tier_* && $listing != *'operator new'* && $listing != *new_slow* ]]
 }
 
 hazards() {
@@ -184,12 +184,17 @@ the_example_server() {
   near "$(top server.pb inuse_space "${stored[@]}")" store_set $((10000 * 1028))
   [[ $("${client[@]}" config set profile_path refused) == ERR* ]]
 
-  # Moved entries keep their values.
+  # Moved entries keep their values and their samples, and lose those when they are deleted.
   seq 10000 | awk '$1 % 10 { print "DEL", $1 }' | "${client[@]}" --pipe >/dev/null
   "${client[@]}" memory purge >/dev/null
   before=$(rss "$COPROC_PID")
   (($("${client[@]}" memory compact) > 500 && $(rss "$COPROC_PID") < before - 2048))
   [[ $(seq -f 'GET %.0f' 10 10 10000 | "${client[@]}" | uniq -c) =~ ^\ *1000\ 0{1000}$ ]]
+  "${client[@]}" -D '' --raw memory profile >server.pb
+  near "$(top server.pb inuse_space "${stored[@]}")" store_set $((1000 * 1028)) 20
+  "${client[@]}" flushall >/dev/null
+  "${client[@]}" -D '' --raw memory profile >server.pb
+  near "$(top server.pb inuse_space "${stored[@]}")" store_set 0
 }
 
 verify preloaded

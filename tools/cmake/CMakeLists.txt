@@ -34,7 +34,7 @@ endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS "${root}/lib/*/*.c")
 file(GLOB malloc_sources CONFIGURE_DEPENDS "${root}/lib/malloc/*.c")
-list(REMOVE_ITEM core_sources ${malloc_sources})
+list(REMOVE_ITEM core_sources ${malloc_sources} "${root}/lib/profile/unwind.c")
 set_source_files_properties("${root}/lib/depot/stack.c" PROPERTIES
   COMPILE_OPTIONS -fno-sanitize=thread)
 set(malloc_flags -DTIER_STATIC_TLS -fno-plt
@@ -55,6 +55,22 @@ endfunction()
 _tieralloc_part(core "${core_sources}")
 _tieralloc_part(core_static_tls "${core_sources}" -DTIER_STATIC_TLS)
 _tieralloc_part(malloc "${malloc_sources}" ${malloc_flags})
+
+# As in lib/profile/unwinder.bzl: the profiler gets a copy of libgcc's unwinder that only it sees.
+_tieralloc_part(unwind "${root}/lib/profile/unwind.c")
+execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-file-name=libgcc_eh.a
+  OUTPUT_VARIABLE libgcc_eh OUTPUT_STRIP_TRAILING_WHITESPACE)
+if(NOT IS_ABSOLUTE "${libgcc_eh}")
+  set(libgcc_eh "")
+endif()
+set(unwinder "${CMAKE_CURRENT_BINARY_DIR}/${CMAKE_CFG_INTDIR}/unwinder.o")
+add_custom_command(OUTPUT "${unwinder}"
+  COMMAND "${CMAKE_LINKER}" -r -o "${unwinder}" $<TARGET_OBJECTS:tieralloc_part_unwind> ${libgcc_eh}
+  COMMAND "${CMAKE_OBJCOPY}" --wildcard --localize-symbol=_Unwind_*
+    --localize-symbol=__*register_frame* --localize-symbol=__frame_state_for "${unwinder}"
+  DEPENDS tieralloc_part_unwind $<TARGET_OBJECTS:tieralloc_part_unwind> VERBATIM)
+add_custom_target(tieralloc_unwinder DEPENDS "${unwinder}")
+
 set(archive_operators "")
 set(shared_operators "")
 if(TIERALLOC_OPERATOR_NEW)
@@ -74,6 +90,9 @@ function(_tieralloc_publish target file)
   set_target_properties(${target} PROPERTIES OUTPUT_NAME ${file} LINKER_LANGUAGE C)
   target_include_directories(${target} SYSTEM INTERFACE "${root}/include")
   target_link_libraries(${target} PUBLIC -pthread)
+  target_sources(${target} PRIVATE "${unwinder}")
+  add_dependencies(${target} tieralloc_unwinder)
+  target_link_options(${target} PUBLIC LINKER:--eh-frame-hdr) # -static and musl-gcc leave it out
 endfunction()
 
 # _tieralloc_archive(TARGET FILE PART...): each part becomes one object. A linker takes all of an
