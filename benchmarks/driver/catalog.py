@@ -190,7 +190,7 @@ WORKLOADS = [
     _slow_path("refill", 750, "refills, after frees in the order of allocation"),
     _slow_path("overflow", 1_170, "overflows, of frees in the order of allocation"),
     _slow_path("refill-shuffled", 16_500, "refills, after frees in random order"),
-    _slow_path("overflow-shuffled", 190_000, "overflows, of frees in random order"),
+    _slow_path("overflow-shuffled", 78_000, "overflows, of frees in random order"),
 ]
 
 SETS = ("default", "wide", "small", "unrelated", "containers", "structures", "structures-1m",

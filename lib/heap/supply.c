@@ -14,7 +14,7 @@ enum {
   SPANS_AT_A_TIME = 4
 };
 
-/* Less than this in a shard's depot, or free in its spans, is not worth disturbing. */
+/* Less than this in a heap's depots, or free in a shard's spans, is not worth disturbing. */
 #define HOARD_BYTES (2 * TIER_MIB)
 
 /* And less than this of one class may be just the uncarved end of a span. */
@@ -93,7 +93,8 @@ static size_t most_stranded(const tier_shard *shard) {
 }
 
 static size_t most_kept(const tier_core *core, size_t shard) {
-  if (tier_kept_bytes(core, shard) < HOARD_BYTES) return 0;
+  if (tier_kept_bytes(core, shard) < tier_max(HOARD_BYTES / tier_core_shards(core), PLENTY_BYTES))
+    return 0;
   size_t found = 0;
   size_t most = 0;
   for (size_t k = 1; k < TIER_CLASSES; k++) {

@@ -34,14 +34,14 @@ TIER_ALWAYS_ void *allocate(size_t n) {
   return n <= TIER_SMALL_MAX_ &&
                  tier_watched_pop_key(tier_cache_(), tier_malloc_key_by_size[n], n, &p)
              ? p
-             : tier_malloc_slow(n);
+             : tier_malloc_miss(n);
 }
 
 TIER_ALWAYS_ void release(void *p) {
   tier_bins_ *bins = tier_cache_();
   size_t key = tier_malloc_key(p);
   if (tier_push_warily_(bins, true, true, key, p) || !p) return;
-  if (!tier_watched_push_key(bins, key, p)) tier_malloc_free_slow(p);
+  if (!tier_watched_push_key(bins, key, p)) tier_malloc_free_miss(p);
 }
 
 EXPORTED TIER_HOT void *malloc(size_t n) { return allocate(n); }

@@ -1,8 +1,9 @@
 /* The fast paths of a hardened heap. Its plain lists are always empty, so each call comes here. */
 #include "lib/heap/hardening.h"
 #include "lib/malloc/unsized.h"
+#include "lib/profile/unwind.h"
 
-TIER_HOT void *tier_malloc_miss(size_t n) {
+TIER_HOT TIER_UNSEEN void *tier_malloc_miss(size_t n) {
   tier_bins_ *bins = tier_sealed_bins_(tier_cache_());
   void *p;
   if (TIER_LIKELY_(bins && n <= TIER_SMALL_MAX_) &&
