@@ -4,8 +4,8 @@
 # directory.
 set -euo pipefail
 
-# shellcheck source=tools/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../tools/common.sh"
 
 packages=() targets=()
 for word in "$@"; do

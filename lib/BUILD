@@ -6,7 +6,7 @@ load(":profile/unwinder.bzl", "private_unwinder")
 package(default_visibility = [
     "//:__pkg__",
     "//tests:__subpackages__",
-    "//tools/packaging:__pkg__",
+    "//tools/install_files:__pkg__",
 ])
 
 config_setting(

@@ -1,8 +1,8 @@
 #!/bin/bash
 # TIER_DECLARE compiles every valid policy and refuses the others, in each language and compiler.
 set -euo pipefail
-# shellcheck source=tools/packages.sh
-source "$(dirname "$0")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/../../tools/common.sh"
 need_packages build-essential clang
 
 # compile COMPILER_AND_FLAGS POLICY...: declares and defines a heap for each policy.

@@ -2,8 +2,8 @@
 # A user's program, linked with the ordinary build of the library, under each memory tool; and the
 # two build switches.
 set -euo pipefail
-# shellcheck source=tools/packages.sh
-source "$(dirname "$0")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/../../tools/common.sh"
 need_packages "${BUILD_PACKAGES[@]}"
 cd "$TIERALLOC_ROOT"
 scratch=$(mktemp -d)

@@ -6,8 +6,8 @@
 #   TIER_TEST_SETTINGS   variables for every run on it, such as "TIERALLOC_CHECKED=on"
 #   TIER_TEST_TIMEOUT    the seconds after which a program counts as hung; 60 by default
 
-# shellcheck source=tools/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../../tools/common.sh"
 # shellcheck source=tools/tally.sh
 source "$TIERALLOC_ROOT/tools/tally.sh"
 

@@ -1,8 +1,8 @@
 #!/bin/bash
 # Debian's redis-cli and redis-benchmark can drive the example server.
 set -euo pipefail
-# shellcheck source=tools/packages.sh
-source "$(dirname "$0")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/../../tools/common.sh"
 need_packages "${BUILD_PACKAGES[@]}" redis-tools
 trap 'echo "$0:$LINENO: failed: $BASH_COMMAND" >&2' ERR
 

@@ -4,8 +4,8 @@
 # requires that the search finds a broken assertion. --full adds larger searches. A MODEL is
 # handover, depot or fork; none means all.
 set -euo pipefail
-# shellcheck source=tools/packages.sh
-source "$(dirname "$0")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/../../tools/common.sh"
 
 full=false chosen=()
 for argument; do

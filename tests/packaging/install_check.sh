@@ -3,8 +3,8 @@
 set -euo pipefail
 # shellcheck source=tests/packaging/installed.sh
 source "$(dirname "$0")/installed.sh"
-# shellcheck source=tools/packaging/version.sh
-source "$TIERALLOC_ROOT/tools/packaging/version.sh"
+# shellcheck source=tools/install_files/version.sh
+source "$TIERALLOC_ROOT/tools/install_files/version.sh"
 need_packages groff-base
 
 here=$TIERALLOC_ROOT/tests/packaging

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # Sourced by checks: enters a scratch directory outside the checkout, and defines their helpers.
 
-# shellcheck source=tools/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../../tools/common.sh"
 # shellcheck source=tools/tally.sh
 source "$TIERALLOC_ROOT/tools/tally.sh"
 

@@ -4,8 +4,8 @@
 # second under qemu-user, with 4 KiB and 64 KiB pages. --full adds 16 KiB pages, clang for aarch64,
 # and twenty times the rounds.
 set -euo pipefail
-# shellcheck source=tools/packages.sh
-source "$(dirname "$0")/../../tools/packages.sh"
+# shellcheck source=tools/common.sh
+source "$(dirname "$0")/../../tools/common.sh"
 cd "$TIERALLOC_ROOT"
 # shellcheck source=tests/portability/compile.sh
 source tests/portability/compile.sh

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced after tools/packages.sh: sets VERSION from the header, the one place that holds it.
+# Sourced after tools/common.sh: sets VERSION from the header, the one place that holds it.
 
 VERSION=$(sed -n 's/^#define TIER_VERSION "\(.*\)"$/\1/p' \
   "$TIERALLOC_ROOT/include/tieralloc/tieralloc.h")
