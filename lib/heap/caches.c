@@ -24,10 +24,13 @@ void tier_caches_init(tier_core *core) {
   tier_core_fit_caches_to_limit(core);
 }
 
-static bool may_add_shard(const tier_core *core) {
+static bool may_add_shard(tier_core *core) {
   /* A classic block has no span to say where its home is. */
   if (!tier_core_is_tuned(core) || core->shard_count == TIER_MAX_SHARDS) return false;
-  return core->shard_count < SHARDS_PER_CPU || core->shard_count < SHARDS_PER_CPU * tier_os_cpus();
+  if (core->shard_count < SHARDS_PER_CPU) return true;
+  size_t cpus = tier_os_cpus();
+  TIER_POKE(core->crowded, core->shard_count > cpus);
+  return core->shard_count < SHARDS_PER_CPU * cpus;
 }
 
 /* The one with the fewest caches. But a thread whose first call frees a block has probably taken

@@ -29,6 +29,7 @@ typedef struct tier_core {
   tier_policy policy; /* with a source and a name, and with the settings applied */
   bool shared;        /* thread-safe */
   bool decays;
+  bool crowded;    /* it has more shards than can run at once */
   size_t slot;     /* in the registry, or 0 */
   tier_cache *own; /* a tuned single-client heap's cache */
   struct tier_checker *checker;

@@ -11,6 +11,7 @@ static tier_batch fetch(tier_core *core, tier_cache *cache, size_t k, size_t wan
   size_t shard = cache ? cache->shard : 0;
   /* 1. A whole batch from the depot, which may have more blocks than were wanted. */
   tier_batch batch = tier_kept_take(core, shard, k);
+  if (!batch.head) batch = tier_supply_share_batch(core, shard, k);
   if (batch.head || k >= TIER_SMALL_CLASSES) return batch;
   if (core->policy.classic) return tier_classic_take(&core->classic, k, want, effort);
 

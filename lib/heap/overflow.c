@@ -56,7 +56,10 @@ tier_pages *tier_overflow(tier_core *core, size_t from, size_t k, tier_batch bat
     pages = run->chunk->owner;
   }
   tier_shard *home = core->shards[index];
-  if (is_worth_keeping(core, index, index == from, k, batch) &&
+  bool foreign = index != from;
+  if (from < TIER_MAX_SHARDS && TIER_PEEK(home->produces) != foreign)
+    TIER_POKE(home->produces, foreign);
+  if (is_worth_keeping(core, index, !foreign, k, batch) &&
       (core->shared ? tier_depot_put(&home->depot, core->arena, k, batch)
                     : tier_shelf_put(&home->shelf, core->arena, k, batch))) {
     return NULL;

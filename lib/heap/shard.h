@@ -21,6 +21,7 @@ typedef struct tier_shard {
   int64_t last_active; /* when its threads last took from the pool, in milliseconds */
   size_t neighbour;    /* where its search of other shards starts */
   size_t debt;         /* new pages that it has taken, and not yet given back as many for */
+  bool produces;       /* the last batch to overflow into it came from another shard */
   size_t colour;
   bool replacing; /* a medium or large block was freed since the last one took a run */
 

@@ -156,6 +156,17 @@ tier_run *tier_supply_reuse(tier_core *core, tier_cache *cache, tier_page_reques
   return NULL;
 }
 
+tier_batch tier_supply_share_batch(tier_core *core, size_t shard, size_t k) {
+  tier_batch batch = TIER_NO_BATCH;
+  if (!TIER_PEEK(core->crowded) || !TIER_PEEK(core->shards[shard]->produces)) return batch;
+  for (size_t i = 1; i < neighbours(core, TIER_USUAL) && !batch.head; i++) {
+    size_t other = neighbour(core, shard, i);
+    if (tier_kept_blocks(core, other, k) > 0 && TIER_PEEK(core->shards[other]->produces))
+      batch = tier_kept_take(core, other, k);
+  }
+  return batch;
+}
+
 static bool has_plenty(const tier_core *core, const tier_shard *shard, size_t k) {
   size_t bytes = TIER_PEEK(shard->spans.classes[k].free_blocks) * tier_class_size(k);
   return bytes >= PLENTY_BYTES &&

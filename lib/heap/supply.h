@@ -16,6 +16,10 @@ void tier_supply_note_activity(tier_core *core, size_t shard);
  * caller's, or NULL for shard 0. */
 tier_run *tier_supply_reuse(tier_core *core, tier_cache *cache, tier_page_request *request);
 
+/* A batch from another producer's depot, or none. Producers that take turns on the CPUs would
+ * otherwise each come to hold enough for the whole queue that they feed. */
+tier_batch tier_supply_share_batch(tier_core *core, size_t shard, size_t k);
+
 /* Small blocks from a shard that has plenty, or, with more effort, from any that has one. */
 tier_batch tier_supply_borrow_blocks(tier_core *core, size_t shard, size_t k, size_t want,
                                      tier_effort effort, size_t *regrown);
