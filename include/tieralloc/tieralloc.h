@@ -20,9 +20,9 @@
 #include "internal/compiler.h"
 
 #define TIER_VERSION_MAJOR 1
-#define TIER_VERSION_MINOR 0
+#define TIER_VERSION_MINOR 1
 #define TIER_VERSION_PATCH 0
-#define TIER_VERSION "1.0.0"
+#define TIER_VERSION "1.1.0"
 
 #ifdef __cplusplus
 extern "C" {
@@ -36,7 +36,8 @@ TIER_API_ const char *tier_version(void);
 typedef struct tier_heap tier_heap;
 
 /* Where a heap's memory comes from. The heap copies this struct, and never calls it from two
- * threads at once. A callback may use another heap or malloc, but not the heap that called it. */
+ * threads at once. A callback may use another heap or malloc, but not the heap that called it.
+ * A fork may catch a callback part-way, and its child will call the source again. */
 typedef struct tier_source {
   /* `size` bytes at `alignment` (a power of two), or NULL when none are left. */
   void *(*acquire)(void *context, size_t size, size_t alignment);
