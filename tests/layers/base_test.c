@@ -1,7 +1,10 @@
+#include <sched.h>
+
 #include "lib/base/address_map.h"
 #include "lib/base/arena.h"
 #include "lib/base/bits.h"
 #include "lib/base/list.h"
+#include "lib/base/os.h"
 #include "lib/base/size_class.h"
 #include "tests/layers/layer_test.h"
 #include "tests/support/random.h"
@@ -86,6 +89,24 @@ LAYER_TEST(Base, AddressMapMatchesAModel) {
     if (round % 999 == 0) tier_address_map_shrink(&map);
   }
   tier_address_map_destroy(&map);
+}
+
+static void *count_cpus_while_pinned(void *count) {
+  cpu_set_t one;
+  CPU_ZERO(&one);
+  CPU_SET(sched_getcpu(), &one);
+  if (sched_setaffinity(0, sizeof one, &one) == 0) *(size_t *)count = tier_os_cpus();
+  return NULL;
+}
+
+LAYER_TEST(Base, APinnedThreadCountsTheCpusOfTheProcess) {
+  cpu_set_t all;
+  pthread_t thread;
+  size_t count = 0;
+  CHECK(sched_getaffinity(0, sizeof all, &all) == 0);
+  CHECK(pthread_create(&thread, NULL, count_cpus_while_pinned, &count) == 0);
+  pthread_join(thread, NULL);
+  CHECK(count == (size_t)CPU_COUNT(&all));
 }
 
 LAYER_TEST(Base, ArenaMemoryIsZeroedAlignedAndDistinct) {

@@ -59,6 +59,18 @@ TEST(Shards, ALimitHoldsUnderARace) {
   }
 }
 
+TEST(Shards, ANewThreadTakesOverTheCacheOfOneThatEnded) {
+  ScopedSetting decay("decay", "off");
+  Heap heap(kTuned);
+  auto brief = [&](size_t) { Blocks(heap, 64, 8).Free(); };
+  RunThreads(1, brief);
+  uint64_t refills = Stats(heap).refills;
+  for (int i = 0; i < 20; i++) RunThreads(1, brief);
+  EXPECT_EQ(Stats(heap).refills, refills);
+  tier_heap_trim(heap);
+  EXPECT_EQ(Stats(heap).held, 0U);
+}
+
 TEST(Shards, AThousandLightThreadsStaySmall) {
   constexpr size_t kThreads = 1000;
   Sleepers threads(kThreads);

@@ -26,6 +26,7 @@ class Cache : public testing::TestWithParam<unsigned> {
 INSTANTIATE_TEST_SUITE_P(, Cache, testing::Values(kTuned, kClassic), kNameByFlags);
 
 TEST_P(Cache, StaysUnderItsCap) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   for (const char *cap : {"256K", "64K"}) {
     ScopedSetting setting("cache_cap", cap);
     RunThreads(1, [&](size_t) {
@@ -39,12 +40,14 @@ TEST_P(Cache, StaysUnderItsCap) {
 }
 
 TEST_P(Cache, ACapOfZeroStillWorks) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting each("cache_cap", "0"), total("total_cache_cap", "0");
   Fill(32 * KiB);
   EXPECT_LE(Stats(heap).cached, kLeastCache);
 }
 
 TEST_P(Cache, AllTogetherStayUnderTheTotalCap) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting setting("total_cache_cap", "512K");
   Sleepers threads(16);
   threads.Run([&] { Fill(48 * KiB); });
@@ -54,6 +57,7 @@ TEST_P(Cache, AllTogetherStayUnderTheTotalCap) {
 }
 
 TEST_P(Cache, AThreadThatOnlyFreesIsCappedToo) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting setting("cache_cap", "128K");
   Blocks blocks(heap, 128, 20000);
   tier_heap_flush(heap);
@@ -63,6 +67,7 @@ TEST_P(Cache, AThreadThatOnlyFreesIsCappedToo) {
 }
 
 TEST_P(Cache, FlushEmptiesTheCallersCacheAndNoOther) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Sleepers other(1);
   other.Run([&] { Fill(8 * KiB); });
   size_t others = Stats(heap).cached;
@@ -75,6 +80,7 @@ TEST_P(Cache, FlushEmptiesTheCallersCacheAndNoOther) {
 }
 
 TEST_P(Cache, AThreadThatExitsHandsItsCacheBack) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   RunThreads(4, [&](size_t) { Fill(16 * KiB); });
   tier_stats stats = Stats(heap);
   EXPECT_EQ(stats.threads, 0U);
@@ -94,6 +100,7 @@ TEST(CacheBudget, ExitedThreadsReturnTheirShareOfTheTotalCap) {
 }
 
 TEST(CacheBudget, OnlyAThreadThatAllocatesAndFreesGetsALargeCache) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Heap heap(kTuned);
   auto make = [&] {
     std::list<Blocks> groups;

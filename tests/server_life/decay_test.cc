@@ -35,6 +35,7 @@ class Decay : public testing::TestWithParam<unsigned> {};
 INSTANTIATE_TEST_SUITE_P(, Decay, testing::Values(kTuned, kSingle, kClassic), kNameByFlags);
 
 TEST_P(Decay, SlowPathsGiveBackNineTenths) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting decay("decay", "5ms");
   CountingSource source(CountingSource::kPurge);
   for (CountingSource *from : {&source, static_cast<CountingSource *>(nullptr)}) {
@@ -68,6 +69,7 @@ TEST(DecayExemption, AClassicSingleClientHeapKeepsItsChunks) {
 }
 
 TEST(DecayOfCaches, AClassThatGoesUnusedShrinks) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting decay("decay", "off");
   Heap heap(kTuned);
   Burst(heap, 128 * KiB);
@@ -81,6 +83,7 @@ TEST(DecayOfCaches, AClassThatGoesUnusedShrinks) {
 }
 
 TEST(BackgroundThread, DecaysIdleThreadSafeHeapsAndNoOthers) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   ScopedSetting decay("decay", "off");
   Heap tuned(kTuned), classic(kClassic), single(kSingle);
   for (Heap *heap : {&tuned, &classic, &single}) RiseAndFall(*heap);

@@ -26,6 +26,7 @@ TEST(Destroy, ReleasesLiveBlocksToo) {
 }
 
 TEST(Destroy, NoStaleBlockReachesTheHeapThatTakesItsPlace) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Sleepers threads(4);
   for (int round = 0; round < 20; round++) {
     CountingSource source;
@@ -54,6 +55,7 @@ TEST(Destroy, MayRaceWithTheExitOfThreadsThatUsedTheHeap) {
 }
 
 TEST(Destroy, ThreadsMayCreateAndDestroyHeapsAtOnce) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   RunThreads(4, [](size_t i) {
     for (size_t round = 0; round < 50; round++) {
       Heap heap(i % 2 ? kTuned : kSingle);
@@ -64,6 +66,7 @@ TEST(Destroy, ThreadsMayCreateAndDestroyHeapsAtOnce) {
 }
 
 TEST(Destroy, ADeclaredHeapIsOnlyTrimmed) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Blocks live(tier_default_heap(), 64, 10);
   testing::internal::CaptureStderr();
   tier_heap_destroy(tier_default_heap());
@@ -73,6 +76,7 @@ TEST(Destroy, ADeclaredHeapIsOnlyTrimmed) {
 }
 
 TEST(ManyHeaps, TenThousandWorkAtOnceAndUseNoKeys) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
 #if defined(TIER_THREAD_SANITIZER_) || defined(__SANITIZE_ADDRESS__)
   constexpr size_t kHeaps = PTHREAD_KEYS_MAX + 100;  // a sanitizer makes each mapping costly
 #else

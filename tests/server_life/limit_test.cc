@@ -25,6 +25,7 @@ class Limit : public testing::TestWithParam<unsigned> {
 INSTANTIATE_TEST_SUITE_P(, Limit, testing::ValuesIn(AllFlags(kChecked)), kNameByFlags);
 
 TEST_P(Limit, FailsCleanlyAndRecoversInAnotherClass) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   for (size_t size : {64, 128, 2048, 96, 64 << 10, 900 << 10, 120}) {
     errno = 0;
     Blocks blocks(heap, size);
@@ -41,6 +42,7 @@ TEST_P(Limit, OneFreeIsEnoughToRecover) {
 }
 
 TEST_P(Limit, BoundsReallocAndAlignment) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   void *p = tier_heap_alloc(heap, kLimit / 4);
   EXPECT_FALSE(tier_heap_realloc(heap, p, kLimit / 4, kLimit + 1));
   EXPECT_FALSE(tier_heap_alloc_aligned(heap, kLimit, 64 * KiB));

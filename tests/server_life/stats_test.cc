@@ -45,6 +45,7 @@ class Statistics : public testing::TestWithParam<unsigned> {
 INSTANTIATE_TEST_SUITE_P(, Statistics, testing::ValuesIn(AllFlags(kChecked)), kNameByFlags);
 
 TEST_P(Statistics, MatchTheModelAndTheSource) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Model model(heap, MakePolicy(GetParam()));
   for (uint64_t seed = 0; seed < 30 && !HasFailure(); seed++) {
     model.Run(seed, 100);
@@ -68,6 +69,7 @@ TEST_P(Statistics, ReadingThemChangesNothing) {
 }
 
 TEST(StatisticsByClass, FollowBlocksThroughTheLayers) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   for (unsigned flags : {kTuned, kClassic}) {
     SCOPED_TRACE(FlagsName(flags));
     Heap heap(flags);
@@ -84,6 +86,7 @@ TEST(StatisticsByClass, FollowBlocksThroughTheLayers) {
 }
 
 TEST(StatisticsOfPurging, CountWhatTheSourceWasTold) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   CountingSource source(CountingSource::kPurge);
   Heap heap(kTuned, &source);
   void *p = tier_heap_realloc(heap, tier_heap_alloc(heap, 2 * MiB), 2 * MiB, MiB);
@@ -102,6 +105,7 @@ INSTANTIATE_TEST_SUITE_P(, StatisticsWithThreads, testing::ValuesIn(AllFlags(kSi
                          kNameByFlags);
 
 TEST_P(StatisticsWithThreads, AreSaneWhileThreadsRunAndExactOnceTheySleep) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
   Sleepers threads(4);
   Blocks live(heap, 64, 100);
   {

@@ -10,6 +10,11 @@
 #include "tests/support/counting_source.h"
 #include "tests/support/self.h"
 
+// For a test that counts bytes or waits for them to go. A checked heap pads its blocks, and holds
+// freed ones back until a trim.
+#define SKIP_IF_ALL_HEAPS_ARE_CHECKED() \
+  if (tier_setting("checked")) GTEST_SKIP() << "TIERALLOC_CHECKED changes the counts"
+
 namespace tier_test {
 
 // A policy's flags as bits, so that a test can take them as its parameter.
