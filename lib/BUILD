@@ -1,7 +1,6 @@
 # One target for each layer, lowest first. docs/design.md has the picture.
 
 load(":layer.bzl", "layer")
-load(":profile/unwinder.bzl", "private_unwinder")
 
 package(default_visibility = [
     "//:__pkg__",
@@ -34,12 +33,29 @@ layer(
 layer(
     name = "unwind",
     srcs = glob(["profile/unwind.*"]),
+    copts = ["-fPIC"],  # one object serves programs and shared libraries
     deps = [],
 )
 
-private_unwinder(
+# Gives unwind.c a copy of libgcc's unwinder that nothing else can see; unwind.c says why. A
+# toolchain without libgcc_eh.a leaves the calls to the program's unwinder. It is a genrule because
+# no one way of naming CcInfo works both in Bazel 9 and with the rules_cc that Bazel 4 downloads.
+genrule(
     name = "unwinder",
-    library = ":unwind",
+    srcs = [":unwind"],
+    outs = ["unwinder.o"],
+    cmd = """
+        archive=
+        for each in $(SRCS); do
+            case $$each in *.pic.a) archive=$$each ;; *.a) archive=$${archive:-$$each} ;; esac
+        done
+        unwinder=$$($(CC) -print-file-name=libgcc_eh.a)
+        [ -f "$$unwinder" ] || unwinder=
+        $(CC) -r -nostdlib -o $@ -Wl,--whole-archive "$$archive" -Wl,--no-whole-archive $$unwinder
+        $(OBJCOPY) --wildcard --localize-symbol='_Unwind_*' --localize-symbol='__*register_frame*' \\
+            --localize-symbol=__frame_state_for $@
+    """,
+    toolchains = ["@bazel_tools//tools/cpp:current_cc_toolchain"],
 )
 
 layer(
@@ -48,7 +64,7 @@ layer(
         ["profile/*"],
         exclude = [
             "profile/unwind.c",
-            "profile/unwinder.bzl",
+            "profile/*.bzl",
         ],
     ) + [":unwinder"],
     copts = ["-Os"],  # every program links it, and few run it

@@ -56,7 +56,7 @@ _tieralloc_part(core "${core_sources}")
 _tieralloc_part(core_static_tls "${core_sources}" -DTIER_STATIC_TLS)
 _tieralloc_part(malloc "${malloc_sources}" ${malloc_flags})
 
-# As in lib/profile/unwinder.bzl: the profiler gets a copy of libgcc's unwinder that only it sees.
+# As in lib/BUILD: the profiler gets a copy of libgcc's unwinder that only it sees.
 _tieralloc_part(unwind "${root}/lib/profile/unwind.c")
 execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-file-name=libgcc_eh.a
   OUTPUT_VARIABLE libgcc_eh OUTPUT_STRIP_TRAILING_WHITESPACE)
