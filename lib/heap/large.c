@@ -185,8 +185,8 @@ void tier_large_free(tier_core *core, tier_run *run) {
 static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *request) {
   if (request->usable > run->block.usable) request->headroom = solo_headroom(request->pages);
   /* A remap undoes the advice, so that is when it is given again. */
-  if (request->pages > run->pages) plan_huge_pages(core, request, false);
   bool planned = request->pages > run->pages;
+  if (planned) plan_huge_pages(core, request, false);
   tier_lock_take(&core->level.lock);
   bool resized = tier_solos_resize(&core->solos, run, request);
   tier_lock_drop(&core->level.lock);

@@ -211,8 +211,8 @@ tier_run *tier_supply_fresh(tier_core *core, size_t shard, tier_page_request *re
   /* The thread that had the lock may have grown the heap, or ended a purge. */
   if (tier_lock_take(&core->level.lock) || core->level.serial)
     run = take_any(core, shard, request, effort);
-  if (!run &&
-      tier_level_one_is_os(&core->level)) { /* they do not fit, so they only add to the footprint */
+  /* Empty chunks that do not fit only add to the footprint. */
+  if (!run && tier_level_one_is_os(&core->level)) {
     tier_pages_release_empty(pages, TIER_WORK_STEP / TIER_WORK_PAGE, &(tier_work){TIER_WORK_STEP});
   }
   if (!run) run = tier_pages_grow(pages, request);
@@ -231,7 +231,7 @@ static size_t make_room_in(tier_core *core, size_t index, bool own, size_t count
     if (excess > 0) given += tier_pages_give_back(&shard->pages[kind], excess, true, work);
   }
   size_t k = given < count ? most_stranded(shard) : 0;
-  while (k && given<count && * work> 0 && TIER_PEEK(shard->spans.classes[k].partial_spans) > 0) {
+  while (k && *work > 0 && given < count && TIER_PEEK(shard->spans.classes[k].partial_spans)) {
     given += tier_pool_sweep(&core->pool, index, k, true, &(size_t){SPANS_AT_A_TIME}, work);
     --*work;
   }

@@ -1,6 +1,6 @@
 /* libgcc's unwinder reads the tables that exceptions use, so it needs no frame pointers.
  *
- * The build links a private copy of it into this file's object (see unwinder.bzl). The program's
+ * The build links a private copy of it into this file's object (see lib/BUILD). The program's
  * copy would not do: once a JIT compiler has called __register_frame it takes a mutex for each
  * frame, allocates while it holds that, and may have it held in the child of a fork. Nothing is
  * ever registered with ours, so it takes no lock, and finds modules by glibc's _dl_find_object. */
