@@ -111,7 +111,7 @@ static bool purge_one(tier_pages *pages, size_t count, size_t *given, tier_work 
 size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work) {
   size_t given = 0;
   bool can_purge = pages->pool->level->source.purge != NULL;
-  while (given<count && * work> 0) {
+  while (*work > 0 && given < count) {
     size_t piece = tier_min(count - given, (size_t)*work / TIER_WORK_PAGE + 1);
     /* If it cannot be purged piece by piece, a chunk can only go at once. */
     if (release_one(pages, can_purge ? piece : count - given, &given, work)) continue;

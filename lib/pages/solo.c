@@ -233,7 +233,7 @@ static bool shorten(tier_solos *solos, tier_run *run, size_t count) {
 
 size_t tier_solos_give_back(tier_solos *solos, size_t count, bool only_idle, tier_work *work) {
   size_t given = 0;
-  while (given<count && * work> 0 && TIER_PEEK(solos->kept_pages) > 0) {
+  while (*work > 0 && given < count && TIER_PEEK(solos->kept_pages) > 0) {
     tier_lock_take(&solos->lock);
     tier_run *run = tier_run_of(solos->kept.first);
     if (run && only_idle && !run->block.idle) run = NULL;
