@@ -30,7 +30,8 @@ static tier_batch fetch(tier_core *core, tier_cache *cache, size_t k, size_t wan
     if (!run && !batch.head) run = tier_supply_fresh(core, shard, &request, effort);
   }
   if (run || fresh) tier_supply_make_room(core, shard, fresh + request.fresh);
-  return run ? tier_pool_add_span(&core->pool, shard, run, want) : batch;
+  bool untouched = core->chunks.roomy && request.dirty == 0 && request.before_huge == SIZE_MAX;
+  return run ? tier_pool_add_span(&core->pool, shard, run, untouched, want) : batch;
 }
 
 /* The share falls when more threads come, or the settings change. */

@@ -111,12 +111,18 @@ tier_page_request tier_pool_span_request(const tier_pool *pool, size_t index, si
   return request;
 }
 
-tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, size_t want) {
+tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, bool untouched,
+                              size_t want) {
   tier_pool_shard *shard = pool->shards[index];
   size_t k = run->size_class;
   tier_pool_class *class = tier_pool_lock(shard, k);
   tier_span_init(run);
   run->era = shard->lock.era;
+  if (untouched) { /* its pages count as memory only once they are carved */
+    run->span.purged = tier_bits_mask(0, 0, run->pages);
+    shard->purged_pages += run->pages;
+    tier_chunk_pool_count_resident(pool->chunks, -(size_t)run->pages);
+  }
   tier_list_push_front(&class->partial, &run->node);
   tier_count(&class->partial_spans, 1);
   tier_count(&class->pages, run->pages);

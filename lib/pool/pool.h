@@ -51,8 +51,10 @@ void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p);
 /* The page request for the shard's next span of class `k`. With `any`, the shortest will do. */
 tier_page_request tier_pool_span_request(const tier_pool *pool, size_t shard, size_t k, bool any);
 
-/* Makes a span of a run from that request, and takes from it. */
-tier_batch tier_pool_add_span(tier_pool *pool, size_t shard, tier_run *run, size_t want);
+/* Makes a span of a run from that request, and takes from it. `untouched`: none of its pages
+ * is in memory yet. */
+tier_batch tier_pool_add_span(tier_pool *pool, size_t shard, tier_run *run, bool untouched,
+                              size_t want);
 
 /* Returns each block of a list to its span, in whichever shard. Aborts on one that is already free,
  * or is no block of the class. */

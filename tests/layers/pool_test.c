@@ -24,7 +24,7 @@ static tier_batch whole_span(tier_pool *pool, size_t shard, size_t k) {
   tier_page_request request = pages_request(tier_span_pages(tier_class_size(k), SIZE_MAX));
   request.size_class = k;
   request.shard = shard;
-  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), SIZE_MAX);
+  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), false, SIZE_MAX);
 }
 
 static tier_batch take(tier_pool *pool, size_t shard, size_t k, size_t want) {
