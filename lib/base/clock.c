@@ -43,11 +43,12 @@ static clock_reader *find_reader(void) {
     if (each->p_type == PT_LOAD && !bias) bias = (uintptr_t)image + each->p_offset - each->p_vaddr;
     if (each->p_type == PT_DYNAMIC) dynamic = (const Elf64_Dyn *)(image + each->p_offset);
   }
-  if (!dynamic || !dynamic_value(dynamic, DT_SYMTAB)) return ask_kernel;
+  uintptr_t symbols = dynamic ? dynamic_value(dynamic, DT_SYMTAB) : 0;
+  if (!symbols || !bias) return ask_kernel;
   const char *names = (const char *)(bias + dynamic_value(dynamic, DT_STRTAB));
   size_t names_size = dynamic_value(dynamic, DT_STRSZ);
   /* The names follow the symbols, which spares us the two kinds of hash table. */
-  for (const Elf64_Sym *symbol = (const Elf64_Sym *)(bias + dynamic_value(dynamic, DT_SYMTAB));
+  for (const Elf64_Sym *symbol = (const Elf64_Sym *)(bias + symbols);
        (const char *)(symbol + 1) <= names; symbol++) {
     if (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC && symbol->st_name < names_size &&
         is_named(names + symbol->st_name, VDSO_NAME)) {

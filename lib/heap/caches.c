@@ -47,7 +47,7 @@ static size_t choose_shard(tier_core *core, const void *freed) {
   if (predecessors <= 1) return run->shard;
   size_t fewest = core->shards[best]->users;
   if (fewest > 0 && may_add_shard(core) && tier_core_add_shard(core)) return core->shard_count - 1;
-  return predecessors <= fewest + 1 ? run->shard : best;
+  return run && predecessors <= fewest + 1 ? run->shard : best;
 }
 
 /* Makes `bins` the lists that the heap now wants. The cache is empty. */

@@ -9,10 +9,10 @@
 /* Exports a function under another name too. */
 #ifdef __clang__
 #define TIER_SECOND_NAME(name, first) \
-  TIER_API_ __typeof__(first) name __attribute__((alias(#first)))
+  TIER_API_ __typeof__(first)(name) __attribute__((alias(#first)))
 #else
 #define TIER_SECOND_NAME(name, first) \
-  TIER_API_ __typeof__(first) name __attribute__((alias(#first), copy(first)))
+  TIER_API_ __typeof__(first)(name) __attribute__((alias(#first), copy(first)))
 #endif
 
 /* The class of a live block, if the key map knows it; else 0. */
