@@ -32,7 +32,9 @@ need_packages() {
   done
   ((${#lacking[@]})) || return 0
 
-  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)
+  # Two scripts may be here at once, and apt waits for only some of its own locks.
+  local apt=(flock "$TIERALLOC_ROOT/tools/common.sh" env DEBIAN_FRONTEND=noninteractive
+    apt-get -qq -o DPkg::Lock::Timeout=300)
   if ((EUID != 0)); then
     if ! command -v sudo >/dev/null; then
       echo "There is no sudo here. As root, run: apt-get install ${lacking[*]}" >&2
