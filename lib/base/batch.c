@@ -20,28 +20,30 @@ tier_batch tier_batch_split(tier_batch *batch, size_t keep, const tier_seal *sea
   return rest;
 }
 
-/* Blocks change places within groups of this many, which keeps most of their locality. */
-enum { GROUP = 64 };
+/* The batch is cut into this many parts, and each next block comes from one of them at random. A
+ * CPU can still prefetch along so few. With blocks shuffled freely within a page, Python's
+ * collector took more than twice as long as on a plain heap. */
+enum { PARTS = 8 };
 
 tier_batch tier_batch_shuffle(tier_batch batch, const tier_seal *seal, uint64_t seed) {
-  tier_batch sealed = {NULL, batch.count};
-  uint64_t state = seed;
+  tier_batch parts[PARTS];
+  size_t count = 0;
+  size_t length = (batch.count + PARTS - 1) / PARTS;
+  for (tier_batch rest = batch; rest.head; count++) {
+    parts[count] = rest;
+    rest = tier_batch_split(&parts[count], length, NULL);
+  }
   void *last = NULL;
-  for (void *block = batch.head; block;) {
-    void *group[GROUP];
-    size_t count = 0;
-    for (; block && count < GROUP; block = tier_block_next(block, NULL)) {
-      state = state * 6364136223846793005 + 1442695040888963407; /* Knuth's */
-      group[count++] = block;
-      size_t place = (state >> 32) * count >> 32;
-      group[count - 1] = group[place];
-      group[place] = block;
-    }
-    for (size_t i = 0; i < count; last = group[i++]) {
-      if (last) tier_block_link(last, group[i], seal);
-      if (!last) sealed.head = group[i];
-    }
+  while (count > 0) {
+    seed = seed * 6364136223846793005 + 1442695040888963407; /* Knuth's */
+    tier_batch *part = &parts[(seed >> 32) * count >> 32];
+    void *block = part->head;
+    part->head = tier_block_next(block, NULL);
+    if (!part->head) *part = parts[--count];
+    if (last) tier_block_link(last, block, seal);
+    if (!last) batch.head = block;
+    last = block;
   }
   if (last) tier_block_link(last, NULL, seal);
-  return sealed;
+  return batch;
 }
