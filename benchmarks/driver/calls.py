@@ -19,6 +19,14 @@ MANY_REPEATS = 200_000
 # Where inline code goes when the cache cannot serve it. These names are part of the ABI.
 MISS_FUNCTIONS = {"refill": "tier_alloc_miss_layout", "overflow": "tier_free_miss_layout"}
 
+Variables = tuple[tuple[str, str], ...]
+
+# Workloads that are the case "malloc" under a setting. So high a rate leaves out samples' own cost.
+MALLOC_SETTINGS: dict[str, Variables] = {
+    "malloc-hardened": (("TIERALLOC_HARDENED", "on"),),
+    "malloc-profiled": (("TIERALLOC_PROFILE_RATE", "1024G"),),
+}
+
 
 def micro_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
@@ -33,19 +41,20 @@ def micro_job(task: Task) -> Job:
 
 
 @functools.cache
-def _profile(runner: Runner, words: Words, library: Optional[Path] = None) -> tuple[str, str]:
+def _profile(runner: Runner, words: Words, library: Optional[Path] = None,
+             variables: Variables = ()) -> tuple[str, str]:
     """A program's output, and callgrind's profile of it. Decay would make counts depend on time."""
     with tempfile.TemporaryDirectory() as folder:
         profile = Path(folder, "profile")
         output, _ = runner.run(["valgrind", "--quiet", "--tool=callgrind", "--compress-strings=no",
                                 f"--callgrind-out-file={profile}", *words],
-                               library, {"TIERALLOC_DECAY": "off"})
+                               library, {"TIERALLOC_DECAY": "off", **dict(variables)})
         return output, profile.read_text(errors="replace")
 
 
 def _count(task: Task, allocator: Allocator, case: str, repeats: int) -> int:
     _, text = _profile(task.runner, (task.runner.program("instructions"), case, str(repeats)),
-                       allocator.library)
+                       allocator.library, MALLOC_SETTINGS.get(task.workload.name, ()))
     total = re.search(r"^totals: (\d+)", text, re.MULTILINE)
     if not total:
         raise BenchError("callgrind wrote no total")
@@ -61,7 +70,8 @@ def instructions_job(task: Task) -> Job:
         return (many - few) / (MANY_REPEATS - FEW_REPEATS)
 
     def measure(allocator: Allocator) -> Sample:
-        cost = each_repeat(allocator, task.workload.name) - each_repeat(allocator, "empty")
+        case = "malloc" if task.workload.name in MALLOC_SETTINGS else task.workload.name
+        cost = each_repeat(allocator, case) - each_repeat(allocator, "empty")
         return Sample({"instructions": round(cost, 1)})
 
     return task.job(measure, "instructions", "instructions", False, rounds=1)

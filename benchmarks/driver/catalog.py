@@ -187,6 +187,8 @@ WORKLOADS = [
     _instructions("variable-size", "tier", 29, "tier_alloc and tier_free of a run-time size"),
     _instructions("run-time-heap", "tier", 41, "tier_heap_alloc and tier_heap_free"),
     _instructions("malloc", "malloc", 36, "malloc and free of the preloaded library"),
+    _instructions("malloc-hardened", "malloc", 112, "the same on a hardened heap"),
+    _instructions("malloc-profiled", "malloc", 88, "the same between the profiler's samples"),
     _slow_path("refill", 750, "refills, after frees in the order of allocation"),
     _slow_path("overflow", 1_170, "overflows, of frees in the order of allocation"),
     _slow_path("refill-shuffled", 16_500, "refills, after frees in random order"),

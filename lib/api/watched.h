@@ -106,7 +106,6 @@ TIER_ALWAYS_ bool tier_watched_pop_key(const tier_bins_ *shown, size_t key, size
 
 /* For a checked heap `key` must be that of class 0. */
 TIER_ALWAYS_ bool tier_watched_push_key(const tier_bins_ *shown, size_t key, void *p) {
-  __asm__("" : "+r"(key)); /* or the first path spends an instruction on sharing its offset */
   const tier_cache *cache = shown->cache;
   return TIER_LIKELY_(cache) && TIER_LIKELY_(!cache->seal) &&
          TIER_LIKELY_(!tier_samples_may_have(p)) &&

@@ -47,8 +47,9 @@ static bool join_layers(tier_core *core, const tier_core_options *options) {
   core->decays = true;
   core->pool.chunks = &core->chunks;
   core->pool.seal = core->seal;
-  /* Keys would let free put a block in a list unchecked. */
-  tier_key_map *keys = core->policy.checked || core->seal ? NULL : options->keys;
+  /* A checked heap's blocks lie inside the ones that keys would describe. */
+  tier_key_map *keys = core->policy.checked ? NULL : options->keys;
+  if (keys) keys->hardened = core->seal != NULL;
   tier_chunk_pool_init(&core->chunks, &core->level, core->arena, &core->caches_lock, keys);
   tier_solos_init(&core->solos, &core->chunks);
   tier_density_init(&core->density, core->shared);

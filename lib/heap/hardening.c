@@ -14,7 +14,7 @@ const tier_seal *tier_hardening_create(tier_core *core) {
   hardening->seal = (tier_seal){secrets[0] | 1, secrets[1], secrets[2] | 1, core->name};
   hardening->map = &core->chunks.map;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
-    hardening->reciprocals[k] = UINT64_MAX / tier_class_size(k) + 1;
+    hardening->reciprocals[TIER_KEY_(k)] = UINT64_MAX / tier_class_size(k) + 1;
   }
   return &hardening->seal;
 }
@@ -24,7 +24,7 @@ bool TIER_LAYOUT_(tier_seal_admits)(const tier_seal_ *seal, const void *p, size_
 }
 
 void tier_hardening_check(const tier_core *core, const tier_run *span, const void *p) {
-  if (tier_hardening_is_plainly_live(core->seal, span, p)) return;
+  if (tier_hardening_is_plainly_live(core->seal, span, TIER_KEY_(span->size_class), p)) return;
   size_t size = tier_class_size(span->size_class);
   bool is_start = ((uintptr_t)p - (uintptr_t)span->start) % size == 0;
   tier_fault(is_start ? "double free" : "interior pointer", p, size, core->name);

@@ -11,8 +11,13 @@ enum { TIER_SEALED_CLASS = 2 };
 typedef struct tier_hardening {
   tier_seal seal;
   const tier_page_map *map;
-  uint64_t reciprocals[TIER_CLASSES]; /* 2^64 over the size, rounded up; 0 unless it has spans */
+  uint64_t reciprocals[TIER_KEY_(
+      TIER_CLASSES)]; /* by key: 2^64 over the size, rounded up; 0 unless it has spans */
 } tier_hardening;
+
+static inline const tier_hardening *tier_hardening_of(const tier_seal *seal) {
+  return (const tier_hardening *)seal;
+}
 
 /* NULL if there is no memory. */
 const tier_seal *tier_hardening_create(tier_core *core);
@@ -21,8 +26,8 @@ const tier_seal *tier_hardening_create(tier_core *core);
  * sealed while it is in a list. In its span it has a bit instead. Other threads change the bitmap,
  * but not the bit of a live block. */
 TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
-                                                 const void *p) {
-  uint64_t reciprocal = ((const tier_hardening *)seal)->reciprocals[span->size_class];
+                                                 size_t key, const void *p) {
+  uint64_t reciprocal = tier_hardening_of(seal)->reciprocals[key];
   /* The high half is the block's number, and the low half is small only at a block's start. */
   unsigned __int128 product =
       (unsigned __int128)((uintptr_t)p - (uintptr_t)span->start) * reciprocal;
@@ -36,9 +41,9 @@ TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const ti
 
 /* The class of `p` if it is plainly a live small block of the heap; else 0. */
 TIER_ALWAYS_ size_t tier_hardening_class(const tier_seal *seal, const void *p) {
-  const tier_run *run = tier_page_map_peek(((const tier_hardening *)seal)->map, p);
+  const tier_run *run = tier_page_map_peek(tier_hardening_of(seal)->map, p);
   return TIER_LIKELY_(run && run->state == TIER_RUN_USED) &&
-                 tier_hardening_is_plainly_live(seal, run, p)
+                 tier_hardening_is_plainly_live(seal, run, TIER_KEY_(run->size_class), p)
              ? run->size_class
              : 0;
 }

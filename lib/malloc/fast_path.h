@@ -10,9 +10,9 @@
 #pragma GCC visibility push(hidden)
 TIER_EXTERN_ tier_key_map tier_malloc_keys;
 TIER_EXTERN_ const uint8_t tier_malloc_key_by_size[TIER_SMALL_MAX_ + 1]; /* of 16-aligned classes */
-/* What a miss calls. They try a hardened heap's lists, and then the two after them. */
+/* What a miss calls. They try a hardened or profiled heap's lists, and then the two after them. */
 TIER_EXTERN_ void *tier_malloc_miss(size_t n);
-TIER_EXTERN_ void tier_malloc_free_miss(void *p);
+TIER_EXTERN_ void tier_malloc_free_miss(void *p, size_t key);
 TIER_EXTERN_ void *tier_malloc_slow(size_t n);
 TIER_EXTERN_ void tier_malloc_free_slow(void *p);
 
@@ -35,7 +35,7 @@ TIER_ALWAYS_ void *tier_malloc(size_t n) {
   return tier_malloc_pop(n, &p) ? p : tier_malloc_miss(n);
 }
 
-/* 0 unless `p` is in a span of a heap that needs no checks. */
+/* 0 unless `p` is in a span, and the heap is not checked. */
 TIER_ALWAYS_ size_t tier_malloc_key(const void *p) {
   return *tier_key_map_entry(&tier_malloc_keys, p);
 }
@@ -43,8 +43,9 @@ TIER_ALWAYS_ size_t tier_malloc_key(const void *p) {
 /* The bin of class 0 is always full, so it needs no test of its own. The slow path names a block
  * that is freed twice in a row. */
 TIER_ALWAYS_ void tier_malloc_free(void *p) {
-  if (!tier_push_warily_(tier_cache_(), true, true, tier_malloc_key(p), p))
-    tier_malloc_free_miss(p);
+  size_t key = tier_malloc_key(p);
+  if (tier_push_warily_(tier_cache_(), true, true, key, p)) return;
+  tier_malloc_free_miss(p, key);
 }
 
 #endif

@@ -9,6 +9,7 @@
 #include "lib/heap/blocks.h"
 #include "lib/malloc/fast_path.h"
 #include "lib/malloc/inquiry.h"
+#include "lib/malloc/sealed.h"
 #include "lib/malloc/unsized.h"
 
 /* `used`, because link-time optimisation cannot see the calls from libc. */
@@ -26,22 +27,46 @@ PROTECT(TIER_LAYOUT_(tier_thread_table));
 /* Makes a static link take our mallinfo and the rest. glibc's would bring its malloc along. */
 __attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
 
-/* As in fast_path.h; but a miss tries the profiler's lists with no call. */
-TIER_ALWAYS_ void *allocate(size_t n) {
+/* A hardened or profiled heap hides its lists, so every call misses and then finds them here. */
+TIER_ALWAYS_ void *allocate_hidden(const tier_bins_ *shown, size_t key, size_t n) {
   void *p;
-  if (tier_malloc_pop(n, &p)) return p;
-  __asm__("" : "+r"(n)); /* or the first path spends instructions on keeping its key */
-  return n <= TIER_SMALL_MAX_ &&
-                 tier_watched_pop_key(tier_cache_(), tier_malloc_key_by_size[n], n, &p)
-             ? p
-             : tier_malloc_miss(n);
+  if (tier_sealed_bins_(shown) ? tier_sealed_pop(shown, key, &p)
+                               : tier_watched_pop_key(shown, key, n, &p)) {
+    return p;
+  }
+  return tier_malloc_slow(n);
+}
+
+TIER_ALWAYS_ void release_hidden(const tier_bins_ *shown, size_t key, void *p) {
+  if (tier_sealed_bins_(shown) ? tier_sealed_push(shown, key, p)
+                               : tier_watched_push_key(shown, key, p)) {
+    return;
+  }
+  tier_malloc_free_slow(p);
+}
+
+TIER_HOT TIER_UNSEEN void *tier_malloc_miss(size_t n) {
+  return n <= TIER_SMALL_MAX_ ? allocate_hidden(tier_cache_(), tier_malloc_key_by_size[n], n)
+                              : tier_malloc_slow(n);
+}
+
+TIER_HOT void tier_malloc_free_miss(void *p, size_t key) { release_hidden(tier_cache_(), key, p); }
+
+/* As in fast_path.h, but with no call before the hidden lists. */
+TIER_ALWAYS_ void *allocate(size_t n) {
+  if (TIER_UNLIKELY_(n > TIER_SMALL_MAX_)) return tier_malloc_slow(n);
+  tier_bins_ *bins = tier_cache_();
+  size_t key = tier_malloc_key_by_size[n];
+  void *p;
+  return tier_pop_keeping_(&bins, true, &key, &p) ? p : allocate_hidden(bins, key, n);
 }
 
 TIER_ALWAYS_ void release(void *p) {
   tier_bins_ *bins = tier_cache_();
   size_t key = tier_malloc_key(p);
-  if (tier_push_warily_(bins, true, true, key, p) || !p) return;
-  if (!tier_watched_push_key(bins, key, p)) tier_malloc_free_miss(p);
+  if (tier_push_warily_(bins, true, true, key, p)) return;
+  __asm__("" : "+r"(key)); /* or the first path spends an instruction on sharing its offset */
+  if (p) release_hidden(bins, key, p);
 }
 
 EXPORTED TIER_HOT void *malloc(size_t n) { return allocate(n); }
@@ -66,8 +91,10 @@ EXPORTED void *calloc(size_t count, size_t size) {
 }
 
 static size_t usable_size(void *p) {
-  size_t k = tier_malloc_class(p);
-  return k ? tier_class_size(k) : p ? tier_malloc_size_miss(p) : 0;
+  size_t key = tier_malloc_key(p);
+  if (tier_malloc_keys.hardened ? tier_sealed_admits(tier_cache_(), key, p) : key != 0)
+    return tier_class_size(tier_class_of_key(key));
+  return p ? tier_malloc_size_slow(p) : 0;
 }
 
 EXPORTED size_t malloc_usable_size(void *p) { return usable_size(p); }

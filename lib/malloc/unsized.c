@@ -85,7 +85,7 @@ size_t tier_malloc_size_slow(const void *p) {
 static void release(void *p) {
   tier_core *core = core_of(p);
   tier_watched_freeing(core, p);
-  size_t k = tier_malloc_class(p);
+  size_t k = core->seal ? 0 : tier_malloc_class(p);
   if (core->checker) {
     tier_checker_free(core, p, TIER_UNKNOWN_SIZE, 0);
   } else if (k) {

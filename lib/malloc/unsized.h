@@ -23,7 +23,6 @@ static inline size_t tier_malloc_class(const void *p) {
 void *tier_malloc_zeroed_slow(size_t n);
 
 /* The usable bytes of a live block. */
-size_t tier_malloc_size_miss(const void *p); /* tries a hardened heap's check first */
 size_t tier_malloc_size_slow(const void *p);
 
 /* Whether the block may go to tier_realloc now. */

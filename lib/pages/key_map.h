@@ -4,6 +4,7 @@
 #ifndef TIERALLOC_LIB_PAGES_KEY_MAP_H
 #define TIERALLOC_LIB_PAGES_KEY_MAP_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -22,6 +23,7 @@ enum {
 typedef struct tier_key_map {
   uintptr_t roots[TIER_KEY_ROOTS];
   uint8_t none[TIER_KEY_LEAF];
+  bool hardened; /* a key is no reason to trust a pointer; set before the first key is */
 } tier_key_map;
 
 static inline uint8_t *tier_key_map_entry(tier_key_map *map, const void *p) {

@@ -73,20 +73,26 @@ TIER_ALWAYS_ tier_bin_ *tier_bin_anew_(tier_bins_ **bins, size_t *key) {
   return tier_bin_at_(*bins, *key);
 }
 
-TIER_ALWAYS_ bool tier_pop_key_(tier_bins_ *bins, bool shared, size_t key, void **block) {
-  if (shared) tier_add_room_(tier_bin_at_(bins, key), 1);
+/* `*bins` and `*key` keep their values. A caller that has more to try after a miss should go on
+ * with those, or the compiler would spend instructions on copies. */
+TIER_ALWAYS_ bool tier_pop_keeping_(tier_bins_ **bins, bool shared, size_t *key, void **block) {
+  if (shared) tier_add_room_(tier_bin_at_(*bins, *key), 1);
   tier_keep_order_(shared);
-  void *p = tier_bin_anew_(&bins, &key)->head;
-  if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, shared))) {
-    if (shared) tier_add_room_(tier_bin_anew_(&bins, &key), -1);
+  void *p = tier_bin_anew_(bins, key)->head;
+  if (TIER_UNLIKELY_(!tier_passes_gate_(*bins, p, shared))) {
+    if (shared) tier_add_room_(tier_bin_anew_(bins, key), -1);
     return false;
   }
   /* With no gate to order, there is nothing to undo. */
-  if (!shared) tier_add_room_(tier_bin_anew_(&bins, &key), 1);
-  tier_bin_anew_(&bins, &key)->head = *(tier_link_ *)p;
+  if (!shared) tier_add_room_(tier_bin_anew_(bins, key), 1);
+  tier_bin_anew_(bins, key)->head = *(tier_link_ *)p;
   tier_keep_order_(shared); /* the list lets go of the block before the caller writes to it */
   *block = p;
   return true;
+}
+
+TIER_ALWAYS_ bool tier_pop_key_(tier_bins_ *bins, bool shared, size_t key, void **block) {
+  return tier_pop_keeping_(&bins, shared, &key, block);
 }
 
 /* With `wary`, it refuses the block that was pushed last. */

@@ -81,6 +81,7 @@ TIER_ALWAYS_ bool tier_push_sealed_(tier_bins_ *bins, const tier_seal_ *seal, si
       return true;
     }
   }
+  __asm__("" : "+m"(bin->room)); /* as in tier_push_warily_ */
   tier_add_room_(bin, 1);
   return false;
 }
