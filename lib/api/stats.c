@@ -16,11 +16,11 @@ static tier_class_stats *class_of(tier_stats *stats, size_t k) { return &stats->
 
 static void gather_classic(tier_classic *pool, tier_stats *stats) {
   tier_lock_take(&pool->lock);
-  stats->pool = (uintptr_t)pool->end - (uintptr_t)pool->next;
+  stats->pool = tier_classic_range_size(pool) + (pool->leaving.start ? pool->leaving.size : 0);
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
     tier_class_stats *class = class_of(stats, k);
     class->held = pool->blocks[k] * class->block_size;
-    class->in_use = minus(class->held, tier_classic_length(pool, k) * class->block_size);
+    class->in_use = minus(class->held, tier_classic_free_blocks(pool, k) * class->block_size);
     class->lock_waits = pool->lock_waits[k];
     class->refills = pool->lock.shared ? 0 : pool->refills[k]; /* else the caches count them */
   }

@@ -125,11 +125,19 @@ static bool in_each_shard(tier_core *core, size_t places, chore *do_chore, tier_
   return true;
 }
 
+static bool decay_classic(tier_core *core, tier_work *work) {
+  tier_pass *pass = &core->pass;
+  if (!pass->begun && (pass->left = tier_classic_next_period(&core->classic)) == 0) return true;
+  pass->begun = true;
+  return tier_classic_decay(&core->classic, &pass->left, work);
+}
+
 static bool give_back_rest(tier_core *core, tier_work *work) {
   bool everything = core->pass.everything;
   if (!tier_core_is_tuned(core)) {
-    if (core->policy.classic) (everything ? tier_classic_trim : tier_classic_decay)(&core->classic);
-    if (everything) tier_direct_trim(&core->direct);
+    if (!everything) return !core->policy.classic || decay_classic(core, work);
+    if (core->policy.classic) tier_classic_trim(&core->classic);
+    tier_direct_trim(&core->direct);
     return true;
   }
   tier_solos_give_back(&core->solos, SIZE_MAX, !everything,

@@ -73,5 +73,5 @@ static void *chunk_resize(void *context, void *p, size_t old_size, size_t new_si
   return kept(malloc_resize(context, p, old_size, new_size, alignment));
 }
 
-const tier_source tier_source_malloc_chunks = {chunk_acquire, malloc_release,
+const tier_source tier_source_malloc_chunks = {chunk_acquire, malloc_release, .purge = os_purge,
                                                .resize = chunk_resize};

@@ -12,6 +12,7 @@ static void lose_blocks(tier_lock *lock) {
   tier_classic *pool = TIER_CONTAINER(lock, tier_classic, lock);
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++)
     pool->lists[k] = (tier_bin_){NULL, TIER_CLASSIC_ROOM};
+  memset(pool->filed, 0, sizeof pool->filed);
   pool->next = pool->end = NULL;
   pool->chunks = NULL;
   pool->chunk_count = pool->chunk_capacity = 0;
@@ -41,8 +42,18 @@ static tier_batch pop(tier_classic *pool, size_t k, size_t want) {
   return batch;
 }
 
-static size_t range_size(const tier_classic *pool) {
-  return (uintptr_t)pool->end - (uintptr_t)pool->next;
+/* Refills an empty list with filed blocks, if there are any. */
+static void unfile(tier_classic *pool, size_t k, size_t want) {
+  if (pool->lists[k].head || pool->filed[k] == 0) return;
+  size_t i = pool->last_unfiled[k] % pool->chunk_count;
+  while (!pool->chunks[i].filed[k].head) i = (i + 1) % pool->chunk_count;
+  pool->last_unfiled[k] = i;
+  tier_classic_chunk *chunk = &pool->chunks[i];
+  tier_batch batch = chunk->filed[k];
+  chunk->filed[k] = tier_batch_split(&batch, tier_max(want, REFILL_BLOCKS), NULL);
+  chunk->filed_bytes -= batch.count * tier_class_size(k);
+  pool->filed[k] -= batch.count;
+  pool->lists[k] = (tier_bin_){batch.head, TIER_CLASSIC_ROOM - (intptr_t)batch.count};
 }
 
 /* Puts `count` blocks from the range on their list, in address order. */
@@ -55,8 +66,9 @@ static void carve(tier_classic *pool, size_t k, size_t count) {
 
 /* From the list, refilled from the range if it is empty. */
 static tier_batch serve(tier_classic *pool, size_t k, size_t want) {
+  unfile(pool, k, want);
   if (!pool->lists[k].head) {
-    size_t fitting = range_size(pool) / tier_class_size(k);
+    size_t fitting = tier_classic_range_size(pool) / tier_class_size(k);
     if (fitting > 0) carve(pool, k, tier_min(fitting, REFILL_BLOCKS));
     pool->refills[k] += fitting > 0;
   }
@@ -82,7 +94,7 @@ static void list_chunk(tier_classic *pool, char *start, size_t size) {
   for (; i > 0 && (uintptr_t)pool->chunks[i - 1].start > (uintptr_t)start; i--) {
     pool->chunks[i] = pool->chunks[i - 1];
   }
-  pool->chunks[i] = (tier_classic_chunk){start, size, 0};
+  pool->chunks[i] = (tier_classic_chunk){.start = start, .size = size};
 }
 
 /* Makes a new chunk the range. With both locks; it drops the pool's while the source runs. */
@@ -106,8 +118,9 @@ static void grow(tier_classic *pool, size_t k, tier_effort effort) {
 
 /* Makes the first free block from class `k` upward the range. */
 static void scavenge(tier_classic *pool, size_t k) {
-  while (k < TIER_CLASSIC_CLASSES && !pool->lists[k].head) k++;
+  while (k < TIER_CLASSIC_CLASSES && tier_classic_free_blocks(pool, k) == 0) k++;
   if (k == TIER_CLASSIC_CLASSES) return;
+  unfile(pool, k, 1);
   pool->next = pop(pool, k, 1).head;
   pool->end = pool->next + tier_class_size(k);
   pool->blocks[k]--;
@@ -123,7 +136,8 @@ tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_eff
   lock_for(pool, k);
   batch = serve(pool, k, want);
   if (!batch.head) {
-    if (range_size(pool) > 0) carve(pool, range_size(pool) / ALIGNMENT, 1); /* the remainder */
+    if (tier_classic_range_size(pool) > 0)
+      carve(pool, tier_classic_range_size(pool) / ALIGNMENT, 1); /* the remainder */
     if (effort == TIER_SCAVENGE) {
       scavenge(pool, k);
     } else {
@@ -153,5 +167,7 @@ void tier_classic_destroy(tier_classic *pool) {
   for (size_t i = 0; i < pool->chunk_count; i++) {
     tier_level_one_release(pool->level, pool->chunks[i].start, pool->chunks[i].size, 0);
   }
+  if (pool->leaving.start)
+    tier_level_one_release(pool->level, pool->leaving.start, pool->leaving.size, 0);
   if (pool->chunks) tier_os_unmap(pool->chunks, pool->chunk_capacity * sizeof *pool->chunks);
 }

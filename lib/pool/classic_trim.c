@@ -1,15 +1,9 @@
-/* Releasing a classic pool's chunks. Classic blocks have no span to count them, so this walks the
- * lists and adds up each chunk's free bytes. */
+/* Releasing a classic pool's chunks: filing its free blocks, and giving back what that frees. */
 #include "lib/base/message.h"
+#include "lib/base/os.h"
 #include "lib/pool/classic.h"
 
-static size_t free_bytes(const tier_classic *pool) {
-  size_t bytes = (uintptr_t)pool->end - (uintptr_t)pool->next;
-  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
-    bytes += tier_classic_length(pool, k) * tier_class_size(k);
-  }
-  return bytes;
-}
+enum { WORK_FOR_A_BLOCK = 2 }; /* a cache miss, and a search for its chunk */
 
 static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, size_t size) {
   tier_classic_chunk *chunk = pool->chunks;
@@ -22,93 +16,135 @@ static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, siz
   return chunk;
 }
 
-static bool is_free(const tier_classic_chunk *chunk) { return chunk->free == chunk->size; }
-
-/* Returns whether any chunk is wholly free. */
-static bool count_free_bytes(tier_classic *pool) {
-  for (size_t i = 0; i < pool->chunk_count; i++) pool->chunks[i].free = 0;
-  size_t range = (uintptr_t)pool->end - (uintptr_t)pool->next;
-  if (range > 0) chunk_of(pool, pool->next, range)->free = range;
-  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
-    size_t size = tier_class_size(k);
-    size_t left = tier_classic_length(pool, k);
-    for (void *block = pool->lists[k].head; block; block = tier_block_next(block, NULL)) {
-      tier_classic_chunk *chunk = chunk_of(pool, block, size);
-      chunk->free += size;
-      if (left-- == 0 || chunk->free > chunk->size) {
-        tier_fault("double free", block, size, pool->level->name);
-      }
-    }
-  }
-  bool any = false;
-  for (size_t i = 0; i < pool->chunk_count; i++) any |= is_free(&pool->chunks[i]);
-  return any;
+/* A double free leaves a list that ends early or never. Filing would hide that by relinking it. */
+static void check_length(const tier_classic *pool, size_t k, size_t count) {
+  const void *block = pool->lists[k].head;
+  size_t seen = 0;
+  for (; block && seen < count; seen++) block = tier_block_next(block, NULL);
+  if (seen < count || !block != (count == tier_classic_length(pool, k)))
+    tier_fault("double free", pool->lists[k].head, tier_class_size(k), pool->level->name);
 }
 
-/* Takes everything that lies in a wholly free chunk off the lists and the range. */
-static void unlist(tier_classic *pool) {
-  bool everything = free_bytes(pool) == pool->total;
-  if (pool->next != pool->end && is_free(chunk_of(pool, pool->next, 0))) pool->next = pool->end;
-  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
-    size_t kept = 0;
-    tier_link_ *end = &pool->lists[k].head;
-    for (void *block = everything ? NULL : *end; block; block = tier_block_next(block, NULL)) {
-      if (is_free(chunk_of(pool, block, 0))) continue;
-      *end = block;
-      end = block;
-      kept++;
-    }
-    *end = NULL;
-    pool->blocks[k] -= tier_classic_length(pool, k) - kept;
-    pool->lists[k].room = TIER_CLASSIC_ROOM - (intptr_t)kept;
+static void file_blocks(tier_classic *pool, size_t k, size_t count) {
+  size_t size = tier_class_size(k);
+  check_length(pool, k, count);
+  for (size_t i = 0; i < count; i++) {
+    void *block = pool->lists[k].head;
+    tier_classic_chunk *chunk = chunk_of(pool, block, size);
+    chunk->filed_bytes += size;
+    if (chunk->filed_bytes > chunk->size) tier_fault("double free", block, size, pool->level->name);
+    pool->lists[k].head = tier_block_next(block, NULL);
+    tier_block_link(block, chunk->filed[k].head, NULL);
+    chunk->filed[k] = (tier_batch){block, chunk->filed[k].count + 1};
   }
-  for (size_t i = 0; i < pool->chunk_count; i++) {
-    if (is_free(&pool->chunks[i])) pool->total -= pool->chunks[i].size;
-  }
+  pool->lists[k].room += (intptr_t)count;
+  pool->filed[k] += count;
 }
 
-/* Takes the last wholly free chunk off the list. Its `start` is NULL if there is none. */
-static tier_classic_chunk take_free_chunk(tier_classic *pool) {
-  tier_classic_chunk chunk = {NULL, 0, 0};
+/* `*bytes` becomes 0 once the lists are empty. After a fork's repair the chunks are not known. */
+static void file(tier_classic *pool, size_t *bytes, tier_work *work) {
+  tier_lock_take(&pool->lock);
+  for (size_t k = 1; k<TIER_CLASSIC_CLASSES && * work> 0 && pool->lock.era == 0; k++) {
+    size_t count = tier_min(tier_classic_length(pool, k), (size_t)*work / WORK_FOR_A_BLOCK + 1);
+    file_blocks(pool, k, count);
+    *bytes -= tier_min(*bytes, count * tier_class_size(k));
+    *work -= (tier_work)count * WORK_FOR_A_BLOCK;
+  }
+  tier_lock_drop(&pool->lock);
+  if (*work > 0) *bytes = 0;
+}
+
+static size_t range_in(const tier_classic *pool, const tier_classic_chunk *chunk) {
+  bool inside = (uintptr_t)pool->next - (uintptr_t)chunk->start < chunk->size;
+  return inside ? tier_classic_range_size(pool) : 0;
+}
+
+static bool is_free(const tier_classic *pool, const tier_classic_chunk *chunk) {
+  return chunk->filed_bytes + range_in(pool, chunk) == chunk->size;
+}
+
+/* Makes the last wholly free chunk the one that is leaving. False if there is none. */
+static bool choose_leaving(tier_classic *pool, tier_work *work) {
   tier_lock_take(&pool->lock);
   size_t i = pool->chunk_count;
-  while (i > 0 && !is_free(&pool->chunks[i - 1])) i--;
+  while (i > 0 && !is_free(pool, &pool->chunks[i - 1])) i--;
+  *work -= (tier_work)(pool->chunk_count - i);
+  tier_classic_chunk chunk = {NULL};
   if (i > 0) {
     chunk = pool->chunks[i - 1];
+    if (range_in(pool, &chunk) > 0) pool->next = pool->end;
+    for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
+      pool->blocks[k] -= chunk.filed[k].count;
+      pool->filed[k] -= chunk.filed[k].count;
+    }
+    pool->total -= chunk.size;
     for (; i < pool->chunk_count; i++) pool->chunks[i - 1] = pool->chunks[i];
     pool->chunk_count--;
   }
+  pool->leaving.size = chunk.size;
+  pool->leaving.purged = 0;
+  tier_order_for_fork();
+  pool->leaving.start = chunk.start;
   tier_lock_drop(&pool->lock);
-  return chunk;
+  return chunk.start != NULL;
+}
+
+/* A big chunk takes milliseconds to release, unless its pages have gone first. False if no more of
+ * them can go. */
+static bool purge_piece(tier_classic *pool, tier_work *work) {
+  size_t page = tier_os_page_size();
+  uintptr_t start = (uintptr_t)pool->leaving.start;
+  uintptr_t from = tier_round_up(start, page) + pool->leaving.purged;
+  uintptr_t end = tier_round_down(start + pool->leaving.size, page);
+  if (from >= end) return false;
+  size_t size =
+      tier_min(end - from, ((size_t)*work / TIER_WORK_PAGE * TIER_PAGE / page + 1) * page);
+  if (!tier_level_one_purge(pool->level, (void *)from, size, size)) return false;
+  pool->leaving.purged += size;
+  *work -= (tier_work)(TIER_WORK_SYSTEM_CALL + size / TIER_PAGE * TIER_WORK_PAGE);
+  return true;
+}
+
+/* Returns the bytes that may have held memory. */
+static size_t release_leaving(tier_classic *pool) {
+  char *start = pool->leaving.start;
+  size_t backed = pool->leaving.size - pool->leaving.purged;
+  tier_lock_take(&pool->lock);
+  pool->leaving.start = NULL;
+  tier_lock_drop(&pool->lock);
+  tier_level_one_release(pool->level, start, pool->leaving.size, backed);
+  return backed;
 }
 
 void tier_classic_trim(tier_classic *pool) {
+  tier_work work = TIER_WORK_UNLIMITED;
+  file(pool, &(size_t){SIZE_MAX}, &work);
+  size_t released = 0;
+  while (pool->leaving.start || choose_leaving(pool, &work)) released += release_leaving(pool);
+  if (released > 0) tier_level_one_settle(pool->level);
+}
+
+/* Filing touches every free block. It is worth that when a quarter of the pool has stayed free. */
+size_t tier_classic_next_period(tier_classic *pool) {
   tier_lock_take(&pool->lock);
-  bool any = pool->lock.era == 0 && count_free_bytes(pool);
-  if (any) unlist(pool);
-  pool->free_at_walk = free_bytes(pool);
-  tier_lock_drop(&pool->lock);
-  if (!any) return;
-  for (tier_classic_chunk chunk; (chunk = take_free_chunk(pool)).start;) {
-    tier_level_one_release(pool->level, chunk.start, chunk.size, chunk.size);
+  size_t free_now = tier_classic_range_size(pool);
+  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
+    free_now += tier_classic_free_blocks(pool, k) * tier_class_size(k);
   }
-  tier_level_one_settle(pool->level);
-}
-
-/* A walk touches every free block. It is worth that when a quarter of the pool has stayed free,
- * and a fair part of what was live at the last walk has been freed since. */
-static bool worth_walking(const tier_classic *pool, size_t free_now) {
-  size_t stayed_free = tier_min(free_now, pool->free_at_decay);
-  size_t live = pool->total - free_now;
-  return stayed_free > pool->total / 4 && free_now > pool->free_at_walk + live / 16;
-}
-
-void tier_classic_decay(tier_classic *pool) {
-  tier_lock_take(&pool->lock);
-  size_t free_now = free_bytes(pool);
-  pool->free_at_walk = tier_min(pool->free_at_walk, free_now);
-  bool walk = worth_walking(pool, free_now);
+  bool worth = tier_min(free_now, pool->free_at_decay) > pool->total / 4;
+  worth |= pool->leaving.start != NULL; /* a lack of memory cut the last pass short */
   pool->free_at_decay = free_now;
   tier_lock_drop(&pool->lock);
-  if (walk) tier_classic_trim(pool);
+  return worth ? tier_max(free_now, 1) : 0;
+}
+
+bool tier_classic_decay(tier_classic *pool, size_t *bytes, tier_work *work) {
+  if (*bytes > 0) file(pool, bytes, work);
+  while (*work > 0) {
+    if (!pool->leaving.start && !choose_leaving(pool, work)) return true;
+    if (*work <= 0 || purge_piece(pool, work)) continue;
+    *work -=
+        (tier_work)(TIER_WORK_SYSTEM_CALL + release_leaving(pool) / TIER_PAGE * TIER_WORK_PAGE);
+  }
+  return false;
 }

@@ -103,6 +103,38 @@ LAYER_TEST(Pool, ShelfIsLastInFirstOut) {
   tier_arena_destroy(arena);
 }
 
+LAYER_TEST(Pool, ClassicServesFiledBlocksBetweenTheStepsOfDecay) {
+  enum { COUNT = 20000, STEP = 200 };
+  static size_t *blocks[COUNT];
+  fake_source fake;
+  fake_source_init(&fake, 0);
+  tier_classic pool = {0};
+  tier_classic_init(&pool, &fake.level, NULL);
+  uint64_t seed = 7;
+  for (size_t i = 0; i < COUNT; i++) blocks[i] = tier_classic_take(&pool, 4, 1, TIER_USUAL).head;
+  random_shuffle_blocks(&seed, (void **)blocks, COUNT);
+  for (size_t i = 0; i < COUNT; i++) tier_classic_put(&pool, 4, blocks[i]);
+  size_t held = fake.held, bytes = SIZE_MAX;
+  while (pool.filed[4] < COUNT / 2) {
+    size_t filed = pool.filed[4];
+    CHECK(!tier_classic_decay(&pool, &bytes, &(tier_work){STEP}) && pool.filed[4] - filed <= STEP);
+  }
+  for (size_t i = 0; i < COUNT; i++) {
+    blocks[i] = tier_classic_take(&pool, 4, 1, TIER_USUAL).head;
+    blocks[i][1] = i;
+  }
+  CHECK(fake.held == held);
+  while (!tier_classic_decay(&pool, &bytes, &(tier_work){STEP})) continue;
+  CHECK(fake.held == held);
+  for (size_t i = 0; i < COUNT; i++) {
+    CHECK(blocks[i][1] == i);
+    tier_classic_put(&pool, 4, blocks[i]);
+  }
+  for (bytes = SIZE_MAX; !tier_classic_decay(&pool, &bytes, &(tier_work){STEP});) continue;
+  CHECK(fake.held == 0 && pool.blocks[4] == 0 && pool.total == 0);
+  tier_classic_destroy(&pool);
+}
+
 LAYER_TEST(Pool, ClassicReleasesOnlyWhollyFreeChunks) {
   fake_source fake;
   fake_source_init(&fake, 0);
@@ -117,6 +149,6 @@ LAYER_TEST(Pool, ClassicReleasesOnlyWhollyFreeChunks) {
   CHECK(fake.held == 1280 + 1360);
   tier_classic_put(&pool, 4, second.head);
   tier_classic_trim(&pool);
-  CHECK(fake.held == 1360 && tier_classic_length(&pool, 4) == 19);
+  CHECK(fake.held == 1360 && tier_classic_free_blocks(&pool, 4) == 19);
   tier_classic_destroy(&pool);
 }

@@ -62,6 +62,30 @@ TEST_P(DecayAfterADrop, FinishesInSmallSteps) {
   EXPECT_LE(largest_step, kLargestStep);
 }
 
+// Its chunks grow with it, to 16 MiB here, and its free blocks have to be counted one by one.
+TEST(DecayOfAClassicHeap, FinishesInSmallSteps) {
+  constexpr size_t kBytes = 256 * MiB, kSize = 128, kLargestStep = 5 * MiB;
+  ScopedSetting no_decay("decay", "off");
+  Heap heap(kClassic);
+  Blocks(heap, kSize, kBytes / kSize).Free();
+  long before = self_rss();
+
+  ScopedSetting decay("decay", "20ms");
+  uint64_t given_back = 0, largest_step = 0;
+  auto note_step = [&] {
+    uint64_t earlier = std::exchange(given_back, Stats(heap).given_back);
+    largest_step = std::max(largest_step, given_back - earlier);
+  };
+  EXPECT_TRUE(Eventually([&] {
+    void *blocks[1000];  // more than a cache keeps
+    for (void *&block : blocks) block = tier_heap_alloc(heap, kSize), note_step();
+    for (void *block : blocks) tier_heap_free(heap, block, kSize), note_step();
+    return Stats(heap).held < kBytes / 5;
+  })) << Stats(heap).held;
+  EXPECT_LE(largest_step, kLargestStep);
+  EXPECT_GT(before - self_rss(), static_cast<long>(kBytes / 4 * 3));
+}
+
 // The calls that `empty_caches` makes beside so many sleeping threads, or -1.
 long MembarriersBeside(size_t threads, void (*empty_caches)(void *heap)) {
   ScopedSetting no_decay("decay", "off");
