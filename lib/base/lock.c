@@ -1,6 +1,7 @@
 #include "lib/base/lock.h"
 
 #include <limits.h>
+#include <time.h>
 
 #include "lib/base/generation.h"
 #include "lib/base/kernel.h"
@@ -8,6 +9,9 @@
 /* Critical sections are mostly shorter than a sleep and a wake-up, so a waiter tries this many
  * times, some microseconds in all, before it blocks. */
 enum { TRIES_BEFORE_BLOCKING = 32, PAUSES_BETWEEN_TRIES = 4 };
+
+/* Giving way ends after so many naps, since a waiter may be held up by a signal handler. */
+enum { NAP_NANOSECONDS = 50000, MOST_NAPS = 100 };
 
 enum { FUTEX_WAIT_PRIVATE = 128, FUTEX_WAKE_PRIVATE = 129 };
 
@@ -24,6 +28,7 @@ static void pause_cpu(void) {
 /* No thread of this generation has been inside, so any holder was left behind by a fork. The mutex
  * is renewed last: if another fork comes meanwhile, its child repairs again. */
 static void check_for_lost_holder(tier_lock *lock) {
+  lock->woken = lock->sleepers; /* so were any waiters */
   if (pthread_mutex_trylock(&lock->mutex) == 0) {
     pthread_mutex_unlock(&lock->mutex);
     return;
@@ -64,17 +69,20 @@ bool tier_mutex_try(tier_lock *lock) {
   return taken;
 }
 
-static void wait_for(pthread_mutex_t *mutex) {
+/* Relaxed: the counts only tell tier_lock_give_way how long to stay away. */
+static void wait_for(tier_lock *lock) {
   for (int tries = 0; tries < TRIES_BEFORE_BLOCKING; tries++) {
     for (int i = 0; i < PAUSES_BETWEEN_TRIES; i++) pause_cpu();
-    if (pthread_mutex_trylock(mutex) == 0) return;
+    if (pthread_mutex_trylock(&lock->mutex) == 0) return;
   }
-  pthread_mutex_lock(mutex);
+  __atomic_fetch_add(&lock->sleepers, 1, __ATOMIC_RELAXED);
+  pthread_mutex_lock(&lock->mutex);
+  __atomic_fetch_add(&lock->woken, 1, __ATOMIC_RELAXED);
 }
 
 bool tier_mutex_take(tier_lock *lock) {
   bool contended = !enter_and_try(lock);
-  if (contended) wait_for(&lock->mutex);
+  if (contended) wait_for(lock);
   tier_lock_depth -= lock->calls_out;
   return contended;
 }
@@ -83,4 +91,16 @@ void tier_mutex_drop(tier_lock *lock) {
   tier_lock_depth += lock->calls_out;
   pthread_mutex_unlock(&lock->mutex);
   tier_lock_depth--;
+}
+
+void tier_lock_give_way(tier_lock *lock) {
+  if (!lock->shared) return;
+  uint8_t first = __atomic_load_n(&lock->woken, __ATOMIC_RELAXED);
+  uint8_t waiting = __atomic_load_n(&lock->sleepers, __ATOMIC_RELAXED) - first;
+  tier_mutex_drop(lock);
+  for (int naps = 0; naps < MOST_NAPS; naps++) {
+    if ((uint8_t)(__atomic_load_n(&lock->woken, __ATOMIC_RELAXED) - first) >= waiting) break;
+    TIER_SYSCALL(SYS_futex, &(int){0}, FUTEX_WAIT_PRIVATE, 0,
+                 &((struct timespec){0, NAP_NANOSECONDS}));
+  }
 }

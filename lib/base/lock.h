@@ -21,10 +21,12 @@ typedef struct tier_lock {
   uint8_t era;         /* repairs so far */
   bool shared;         /* false: taking and dropping do nothing */
   bool calls_out;      /* a user's source runs under it, and may call malloc as usual */
+  uint8_t sleepers;    /* threads that have blocked on it, and those of them that have had it, */
+  uint8_t woken;       /* both wrapping round */
 } tier_lock;
 
 #define TIER_LOCK_INITIALIZER(is_shared, repairer) \
-  { PTHREAD_MUTEX_INITIALIZER, repairer, 0, 0, is_shared, false }
+  { PTHREAD_MUTEX_INITIALIZER, repairer, 0, 0, is_shared, false, 0, 0 }
 
 /* Not zero while the thread holds a lock or is in a pthread_mutex call. A malloc that comes then is
  * from a function of the C library that someone has replaced, and must take no lock. Volatile,
@@ -46,6 +48,10 @@ static inline bool tier_lock_try(tier_lock *lock) { return !lock->shared || tier
 static inline void tier_lock_drop(tier_lock *lock) {
   if (lock->shared) tier_mutex_drop(lock);
 }
+
+/* Between the steps of a long job: drops the lock, and lets the threads that wait for it have it.
+ * Otherwise the job would take it again before they had woken. */
+void tier_lock_give_way(tier_lock *lock);
 
 /* Waits for whoever has the lock now, and has it repaired if it needs that. */
 static inline void tier_lock_settle(tier_lock *lock) {

@@ -9,8 +9,8 @@ static void lock_and_gather(tier_core *core, tier_cache *own, tier_stage stop) {
   tier_lock_take(&core->level.lock);
   tier_caches_reset_own(core, own);
   tier_pass_begin(core, true);
-  while (!tier_pass_step(core, stop)) { /* a thread that needs the source may go between steps */
-    tier_lock_drop(&core->level.lock);
+  while (!tier_pass_step(core, stop)) {
+    tier_lock_give_way(&core->level.lock);
     tier_lock_take(&core->level.lock);
   }
 }
@@ -82,6 +82,6 @@ void tier_upkeep_decay(tier_core *core, tier_cache *own) {
   for (bool over = false; !over && tier_lock_try(&core->level.lock);) {
     over =
         !begin_if_due(core, own, tier_clock_milliseconds()) || tier_pass_step(core, TIER_STAGE_END);
-    tier_lock_drop(&core->level.lock);
+    tier_lock_give_way(&core->level.lock);
   }
 }

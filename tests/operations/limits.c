@@ -66,6 +66,18 @@ static void refuses_and_recovers(void) {
   REQUIRE_AT_MOST(subject_stats()->peak_held, LIMIT);
 }
 
+/* As on glibc. The block has a colour that its new size cannot have, so it would rather move. */
+static void shrinks_when_full(void) {
+  void *big[8];
+  for (size_t i = 0; i < 8; i++) big[i] = memset(the.alloc(200 * KiB), 1, 200 * KiB);
+  take(40 * KiB, 2 * LIMIT);
+  for (size_t i = 0; i < 8; i++) {
+    void *shrunk = the.realloc(big[i], 200 * KiB, 40 * KiB);
+    REQUIRE(shrunk && has_stamp(shrunk, 40 * KiB, 0x0101010101010101));
+    take(40 * KiB, LIMIT);
+  }
+}
+
 static void fill_cache(void) {
   for (size_t size = 64; size <= 256 * KiB; size *= 2) {
     take(size, MiB);
@@ -217,6 +229,7 @@ int main(int argc, char **argv) {
     const char *name;
     void (*run)(void);
   } scenarios[] = {SCENARIO(refuses_and_recovers),
+                   SCENARIO(shrinks_when_full),
                    SCENARIO(gathers_from_sleeping_threads),
                    SCENARIO(holds_against_threads),
                    SCENARIO(changes_at_run_time),

@@ -24,6 +24,7 @@ limit_refuses_and_recovers() {
   limits refuses_and_recovers TIERALLOC_LIMIT=64M
   limits refuses_and_recovers TIERALLOC_LIMIT=64M TIERALLOC_HARDENED=on
 }
+limit_lets_realloc_shrink() { run malloc TIERALLOC_LIMIT=64M -- limits shrinks_when_full; }
 limit_gathers_first() { limits gathers_from_sleeping_threads TIERALLOC_LIMIT=64M; }
 limit_holds_against_threads() { limits holds_against_threads TIERALLOC_LIMIT=64M; }
 limit_changes_at_run_time() { limits changes_at_run_time; }
@@ -65,8 +66,9 @@ walk_visits_the_live_blocks() {
 
 walk_says_why_it_fails() { run default -- walk_errors; }
 
-run_cases limit_refuses_and_recovers limit_gathers_first limit_holds_against_threads \
-  limit_changes_at_run_time limit_spares_other_heaps limit_makes_new_throw \
+run_cases limit_refuses_and_recovers limit_lets_realloc_shrink limit_gathers_first \
+  limit_holds_against_threads limit_changes_at_run_time limit_spares_other_heaps \
+  limit_makes_new_throw \
   soft_limit_gives_back_at_once soft_limit_does_nothing_below soft_limit_changes_at_run_time \
   compaction_keeps_blocks_whole compaction_brings_rss_down walk_visits_the_live_blocks \
   walk_says_why_it_fails

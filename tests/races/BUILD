@@ -14,18 +14,22 @@ cc_test(
     ],
 )
 
-cc_test(
-    name = "fork_in_destroy_test",
+[cc_test(
+    name = name + "_test",
     size = "small",
-    srcs = ["fork_in_destroy.c"],
+    srcs = [name + ".c"],
     linkstatic = True,
     local_defines = ["_GNU_SOURCE"],
-    tags = ["native_only"],  # it handles SIGSEGV
+    tags = ["native_only"],  # they handle SIGSEGV, or count bytes
     deps = [
         "//:tieralloc",
         "//tests/support:basics",
     ],
-)
+) for name in [
+    "fork_in_destroy",
+    "fork_in_first_use",
+    "trim_takes_turns",
+]]
 
 [cc_test(
     name = case + "_test",
