@@ -15,13 +15,14 @@ tier_chunk *tier_chunk_create(size_t pages, bool guarded) {
   tier_chunk *chunk = tier_os_map_sparse(tier_chunk_bookkeeping_size(pages), guarded);
   if (!chunk) return NULL;
   chunk->pages = pages;
+  chunk->guarded = guarded;
   chunk->fresh_runs = (tier_run *)((char *)chunk + header_size(pages));
   chunk->bitmaps = (uint64_t *)(chunk->fresh_runs + pages);
   return chunk;
 }
 
-void tier_chunk_destroy(tier_chunk *chunk, bool guarded) {
-  tier_os_unmap_sparse(chunk, tier_chunk_bookkeeping_size(chunk->pages), guarded);
+void tier_chunk_destroy(tier_chunk *chunk) {
+  tier_os_unmap_sparse(chunk, tier_chunk_bookkeeping_size(chunk->pages), chunk->guarded);
 }
 
 tier_run *tier_chunk_new_run(tier_chunk *chunk, char *start, size_t pages) {

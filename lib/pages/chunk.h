@@ -22,6 +22,7 @@ typedef struct tier_chunk {
   uint8_t pool_era;  /* of the chunk pool's lock */
   uint8_t owner_era; /* of its owner's */
   bool advised;      /* part of it has asked for huge pages; used with no lock */
+  bool guarded;      /* its bookkeeping lies between guard pages */
   uint64_t backed[]; /* a bit for each page that may hold memory */
 } tier_chunk;
 
@@ -29,7 +30,7 @@ size_t tier_chunk_bookkeeping_size(size_t pages);
 
 /* Bookkeeping only; the caller sets `start`. NULL if there is no memory. */
 tier_chunk *tier_chunk_create(size_t pages, bool guarded);
-void tier_chunk_destroy(tier_chunk *chunk, bool guarded);
+void tier_chunk_destroy(tier_chunk *chunk);
 
 tier_run *tier_chunk_new_run(tier_chunk *chunk, char *start, size_t pages);
 void tier_chunk_drop_run(tier_run *run);

@@ -76,6 +76,7 @@ static bool enlist(tier_chunk_pool *pool, tier_chunk *chunk) {
   if (covered) {
     chunk->pool_era = pool->lock.era;
     tier_list_push_back(&pool->chunks, &chunk->node);
+    TIER_POKE(pool->count, pool->count + 1);
     TIER_POKE(pool->bookkeeping, pool->bookkeeping + tier_chunk_bookkeeping_size(chunk->pages));
   }
   tier_lock_drop(&pool->lock);
@@ -88,11 +89,12 @@ static tier_chunk *acquire(tier_chunk_pool *pool, size_t size, size_t alignment)
   if (!start) return NULL;
   tier_chunk_pool_check_range(pool, start, size);
   if (pool->can_be_huge) tier_os_advise_huge(start, size, false); /* they have to be earned */
-  tier_chunk *chunk = tier_chunk_create(size / TIER_PAGE, pool->arena->guarded);
+  bool guarded = pool->arena->guarded && TIER_PEEK(pool->count) < TIER_MOST_GUARDED_CHUNKS;
+  tier_chunk *chunk = tier_chunk_create(size / TIER_PAGE, guarded);
   if (chunk) {
     chunk->start = start;
     if (enlist(pool, chunk)) return chunk;
-    tier_chunk_destroy(chunk, pool->arena->guarded);
+    tier_chunk_destroy(chunk);
   }
   tier_level_one_release(pool->level, start, size, 0);
   return NULL;
@@ -122,12 +124,13 @@ void tier_chunk_pool_put(tier_chunk_pool *pool, tier_chunk *chunk, size_t backed
   tier_page_map_clear(&pool->map, chunk->start, size); /* the lock orders it before any reuse */
   tier_lock_take(&pool->lock);
   if (chunk->pool_era == pool->lock.era) tier_list_remove(&pool->chunks, &chunk->node);
+  TIER_POKE(pool->count, pool->count - 1);
   TIER_POKE(pool->bookkeeping, pool->bookkeeping - tier_chunk_bookkeeping_size(chunk->pages));
   tier_lock_drop(&pool->lock);
   tier_chunk_pool_count_resident(pool, -backed);
   tier_level_one_release(pool->level, chunk->start, size,
                          tier_level_one_is_os(pool->level) ? backed * TIER_PAGE : size);
-  tier_chunk_destroy(chunk, pool->arena->guarded);
+  tier_chunk_destroy(chunk);
 }
 
 void tier_chunk_pool_destroy(tier_chunk_pool *pool) {
@@ -135,6 +138,6 @@ void tier_chunk_pool_destroy(tier_chunk_pool *pool) {
   TIER_EACH(node, &pool->chunks) {
     tier_chunk *chunk = (tier_chunk *)node;
     tier_level_one_release(pool->level, chunk->start, chunk->pages * TIER_PAGE, 0);
-    tier_chunk_destroy(chunk, pool->arena->guarded);
+    tier_chunk_destroy(chunk);
   }
 }

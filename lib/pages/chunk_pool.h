@@ -9,6 +9,10 @@
 #include "lib/pages/key_map.h"
 #include "lib/pages/page_map.h"
 
+/* Guard pages split mappings, and by default the kernel allows a process 65,530. So many chunks
+ * take about a fifth of those. */
+enum { TIER_MOST_GUARDED_CHUNKS = 4096 };
+
 /* All zero, then tier_chunk_pool_init. */
 typedef struct tier_chunk_pool {
   /* Constant. */
@@ -23,6 +27,7 @@ typedef struct tier_chunk_pool {
 
   _Alignas(TIER_CACHE_LINE) tier_lock lock; /* guards the rest, and the growth of both maps */
   tier_list chunks;
+  size_t count;       /* of chunks; peeked at */
   size_t bookkeeping; /* bytes; statistics peek at it */
   tier_page_map map;
 } tier_chunk_pool;

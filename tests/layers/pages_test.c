@@ -1,3 +1,6 @@
+#include <stdio.h>
+#include <string.h>
+
 #include "lib/base/os.h"
 #include "tests/layers/layer_test.h"
 #include "tests/layers/page_heap.h"
@@ -167,4 +170,33 @@ LAYER_TEST(Pages, RandomRunsNeverOverlapAndAllComeBack) {
   CHECK(fake.held == 0 && pages->free == 0 && pages->pool->resident == 0 &&
         pages->free_backed == 0);
   close_pages(pages);
+}
+
+static size_t count_guard_pages(void) {
+  FILE *maps = fopen("/proc/self/maps", "r");
+  size_t count = 0;
+  for (char line[1024]; maps && fgets(line, sizeof line, maps);) count += !!strstr(line, " ---p");
+  return maps && fclose(maps) == 0 ? count : 0;
+}
+
+LAYER_TEST(Pages, OnlySoManyChunksHaveGuardPages) {
+  static tier_chunk *chunks[TIER_MOST_GUARDED_CHUNKS];
+  fake_source fake;
+  tier_pages *pages = open_pages(&fake);
+  tier_chunk_pool *pool = pages->pool;
+  tier_arena *plain = pool->arena;
+  tier_arena *guarded = pool->arena = tier_arena_create(true, true);
+  tier_page_request request = pages_request(1);
+  size_t before = count_guard_pages();
+  for (size_t i = 0; i < TIER_MOST_GUARDED_CHUNKS; i++)
+    CHECK((chunks[i] = tier_chunk_pool_get(pool, &request, 0)) != NULL);
+  size_t most = count_guard_pages();
+  CHECK(most >= before + TIER_MOST_GUARDED_CHUNKS);
+  for (size_t i = 0; i < 100; i++) chunks[i] = tier_chunk_pool_get(pool, &request, 0);
+  CHECK(count_guard_pages() <= most + 4); /* the arena may have grown */
+  for (size_t i = 0; i <= 100; i++) tier_chunk_pool_put(pool, chunks[i], 0);
+  CHECK(tier_chunk_pool_get(pool, &request, 0)->guarded);
+  pool->arena = plain;
+  close_pages(pages);
+  tier_arena_destroy(guarded);
 }
