@@ -97,8 +97,11 @@ static size_t give_back_pages(tier_core *core, size_t shard, size_t kind, size_t
   bool everything = core->pass.everything;
   if (left == SIZE_MAX) {
     left = tier_pages_next_period(pages);
-    if (everything) tier_pages_release_empty(pages, SIZE_MAX, &(tier_work){TIER_WORK_UNLIMITED});
-    if (everything) left = TIER_PEEK(pages->free_backed);
+    if (everything) left = TIER_PEEK(pages->free_backed) + 1; /* 1 for chunks with none */
+  }
+  if (everything) { /* whole chunks go first, and at once */
+    left -= tier_min(left, tier_pages_release_empty(pages, SIZE_MAX, work));
+    if (*work <= 0) return left;
   }
   tier_work before = *work;
   size_t given = tier_pages_give_back(pages, left, false, work);

@@ -28,9 +28,10 @@ static bool release_one(tier_pages *pages, size_t most_backed, size_t *given, ti
   return true;
 }
 
-void tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work) {
+size_t tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work) {
   size_t given = 0;
   while (TIER_PEEK(pages->free) > 0 && release_one(pages, most_backed, &given, work)) continue;
+  return given;
 }
 
 /* It is not tried again until it has changed. */

@@ -59,8 +59,9 @@ bool tier_pages_resize(tier_run *run, tier_page_request *request);
  * `work` left. Returns how many went. `early` says that they have not lain unused for a period. */
 size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work);
 
-/* Releases empty chunks, up to the first that has more than `most_backed` backed pages. */
-void tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work);
+/* Releases empty chunks, up to the first that has more than `most_backed` backed pages. Returns
+ * how many backed pages went. */
+size_t tier_pages_release_empty(tier_pages *pages, size_t most_backed, tier_work *work);
 
 /* Starts a new period of decay. Returns the pages that should go back for the last one. */
 size_t tier_pages_next_period(tier_pages *pages);

@@ -14,13 +14,13 @@
 
 #define MIB ((size_t)1 << 20)
 
-enum { SIZE = 32768, BLOCKS = 8192, ONE_STAYS_IN = 16 };
+enum { SIZE = 32768, BLOCKS = 8192 };
 
 static tier_heap *heap;
 static sem_t trim_has_begun;
 static atomic_long waiter; /* its id, once it is about to allocate */
 static bool trimming;
-static size_t purged, purged_before_acquire;
+static size_t given, given_before_acquire;
 
 static bool is_asleep(long id) {
   char path[64], text[512] = {0};
@@ -32,28 +32,35 @@ static bool is_asleep(long id) {
 
 static void *acquire(void *context, size_t size, size_t alignment) {
   (void)context;
-  purged_before_acquire = purged;
+  given_before_acquire = given;
   return aligned_alloc(alignment, size);
 }
 
+/* The trim's first call of the source lasts until the other thread is waiting. */
+static void count_given(size_t size) {
+  if (!trimming) return;
+  if (given == 0) {
+    REQUIRE(sem_post(&trim_has_begun) == 0);
+    while (!waiter || !is_asleep(waiter)) usleep(1000);
+  }
+  given += size;
+}
+
 static void release(void *context, void *p, size_t size) {
-  (void)context, (void)size;
+  (void)context;
+  count_given(size);
   free(p);
 }
 
 static bool purge(void *context, void *p, size_t size) {
   (void)context, (void)p;
-  if (trimming && purged == 0) {
-    REQUIRE(sem_post(&trim_has_begun) == 0);
-    while (!waiter || !is_asleep(waiter)) usleep(1000);
-  }
-  if (trimming) purged += size;
+  count_given(size);
   return true;
 }
 
 static void *allocate(void *unused) {
-  /* It then runs only while the trim sleeps, so it cannot get the lock by luck. */
-  pthread_setschedparam(pthread_self(), SCHED_IDLE, &(struct sched_param){0});
+  /* Waking it then does not stop the trim, so it cannot get the lock by luck. */
+  pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
   REQUIRE(sem_wait(&trim_has_begun) == 0);
   waiter = syscall(SYS_gettid);
   REQUIRE(tier_heap_alloc(heap, 256 * MIB));
@@ -67,22 +74,32 @@ static void use_one_cpu(void) {
   REQUIRE(sched_setaffinity(0, sizeof cpus, &cpus) == 0);
 }
 
-int main(void) {
-  use_one_cpu();
+/* With survivors the trim purges, and without them it releases chunks. */
+static void trim_beside_a_waiter(bool survivors) {
   const tier_source source = {.acquire = acquire, .release = release, .purge = purge};
-  REQUIRE(tier_configure("decay", "off") && sem_init(&trim_has_begun, 0, 0) == 0);
   REQUIRE((heap = tier_heap_create(&(tier_policy){.source = &source})));
   static void *blocks[BLOCKS];
   for (int i = 0; i < BLOCKS; i++) REQUIRE((blocks[i] = tier_heap_alloc(heap, SIZE)));
   for (int i = 0; i < BLOCKS; i++) {
-    if (i % ONE_STAYS_IN != 0) tier_heap_free(heap, blocks[i], SIZE);
+    if (!survivors || i % 16 != 0) tier_heap_free(heap, blocks[i], SIZE);
   }
 
   pthread_t thread;
+  waiter = 0;
+  given = 0;
   REQUIRE(pthread_create(&thread, NULL, allocate, NULL) == 0);
   trimming = true;
   tier_heap_trim(heap);
-  REQUIRE_AT_MOST(128, purged / MIB);
+  REQUIRE_AT_MOST(128, given / MIB);
   REQUIRE(pthread_join(thread, NULL) == 0);
-  REQUIRE_AT_MOST(purged_before_acquire / MIB, purged / MIB / 2);
+  trimming = false;
+  REQUIRE_AT_MOST(given_before_acquire / MIB, given / MIB / 2);
+  tier_heap_destroy(heap);
+}
+
+int main(void) {
+  use_one_cpu();
+  REQUIRE(tier_configure("decay", "off") && sem_init(&trim_has_begun, 0, 0) == 0);
+  trim_beside_a_waiter(true);
+  trim_beside_a_waiter(false);
 }
