@@ -69,7 +69,7 @@ static bool choose_leaving(tier_classic *pool, tier_work *work) {
   size_t i = pool->chunk_count;
   while (i > 0 && !is_free(pool, &pool->chunks[i - 1])) i--;
   *work -= (tier_work)(pool->chunk_count - i);
-  tier_classic_chunk chunk = {NULL};
+  tier_classic_chunk chunk = {0};
   if (i > 0) {
     chunk = pool->chunks[i - 1];
     if (range_in(pool, &chunk) > 0) pool->next = pool->end;
