@@ -13,6 +13,7 @@ static void lose_blocks(tier_lock *lock) {
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++)
     pool->lists[k] = (tier_bin_){NULL, TIER_CLASSIC_ROOM};
   memset(pool->filed, 0, sizeof pool->filed);
+  memset(pool->leaving.unchecked, 0, sizeof pool->leaving.unchecked);
   pool->next = pool->end = NULL;
   pool->chunks = NULL;
   pool->chunk_count = pool->chunk_capacity = 0;

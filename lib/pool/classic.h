@@ -39,7 +39,8 @@ typedef struct tier_classic {
   struct { /* a chunk on its way back to the source; it comes and goes as the others do */
     char *start;
     size_t size;
-    size_t purged; /* bytes */
+    size_t purged;                              /* bytes */
+    tier_batch unchecked[TIER_CLASSIC_CLASSES]; /* what is left to follow of its filed lists */
   } leaving;
   tier_bin_ own_lists[TIER_CLASSIC_CLASSES];
 } tier_classic;

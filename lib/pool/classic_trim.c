@@ -5,6 +5,11 @@
 
 enum { WORK_FOR_A_BLOCK = 2 }; /* a cache miss, and a search for its chunk */
 
+/* How many of `count` blocks to do now. If not all, they use up `work`. */
+static size_t affordable(size_t count, tier_work work) {
+  return work > 0 ? tier_min(count, (size_t)work / WORK_FOR_A_BLOCK + 1) : 0;
+}
+
 static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, size_t size) {
   tier_classic_chunk *chunk = pool->chunks;
   for (size_t count = pool->chunk_count; count > 1; count -= count / 2) {
@@ -16,36 +21,42 @@ static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, siz
   return chunk;
 }
 
-/* A double free leaves a list that ends early or never. Filing would hide that by relinking it. */
-static void check_length(const tier_classic *pool, size_t k, size_t count) {
-  const void *block = pool->lists[k].head;
-  size_t seen = 0;
-  for (; block && seen < count; seen++) block = tier_block_next(block, NULL);
-  if (seen < count || !block != (count == tier_classic_length(pool, k)))
-    tier_fault("double free", pool->lists[k].head, tier_class_size(k), pool->level->name);
+/* A double free leaves a list that ends early or never. Returns what follows `count` blocks. */
+static tier_batch check_length(const tier_classic *pool, size_t k, tier_batch list, size_t count) {
+  const void *last = list.head;
+  for (; count > 0 && list.head; count--) {
+    last = list.head;
+    list = (tier_batch){tier_block_next(last, NULL), list.count - 1};
+  }
+  if (!list.head != (list.count == 0))
+    tier_fault("double free", last, tier_class_size(k), pool->level->name);
+  return list;
 }
 
+/* Relinking would hide a ring, so the list is checked first. A longer list's ring ends here. */
 static void file_blocks(tier_classic *pool, size_t k, size_t count) {
   size_t size = tier_class_size(k);
-  check_length(pool, k, count);
-  for (size_t i = 0; i < count; i++) {
+  check_length(pool, k, (tier_batch){pool->lists[k].head, tier_classic_length(pool, k)}, count);
+  for (size_t left = count; left > 0; left--) {
     void *block = pool->lists[k].head;
     tier_classic_chunk *chunk = chunk_of(pool, block, size);
     chunk->filed_bytes += size;
-    if (chunk->filed_bytes > chunk->size) tier_fault("double free", block, size, pool->level->name);
     pool->lists[k].head = tier_block_next(block, NULL);
+    pool->lists[k].room++;
+    if (chunk->filed_bytes > chunk->size ||
+        (!pool->lists[k].head && tier_classic_length(pool, k) > 0))
+      tier_fault("double free", block, size, pool->level->name);
     tier_block_link(block, chunk->filed[k].head, NULL);
     chunk->filed[k] = (tier_batch){block, chunk->filed[k].count + 1};
   }
-  pool->lists[k].room += (intptr_t)count;
   pool->filed[k] += count;
 }
 
 /* `*bytes` becomes 0 once the lists are empty. After a fork's repair the chunks are not known. */
 static void file(tier_classic *pool, size_t *bytes, tier_work *work) {
   tier_lock_take(&pool->lock);
-  for (size_t k = 1; k<TIER_CLASSIC_CLASSES && * work> 0 && pool->lock.era == 0; k++) {
-    size_t count = tier_min(tier_classic_length(pool, k), (size_t)*work / WORK_FOR_A_BLOCK + 1);
+  for (size_t k = 1; k < TIER_CLASSIC_CLASSES && pool->lock.era == 0; k++) {
+    size_t count = affordable(tier_classic_length(pool, k), *work);
     file_blocks(pool, k, count);
     *bytes -= tier_min(*bytes, count * tier_class_size(k));
     *work -= (tier_work)count * WORK_FOR_A_BLOCK;
@@ -76,6 +87,7 @@ static bool choose_leaving(tier_classic *pool, tier_work *work) {
     for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
       pool->blocks[k] -= chunk.filed[k].count;
       pool->filed[k] -= chunk.filed[k].count;
+      pool->leaving.unchecked[k] = chunk.filed[k];
     }
     pool->total -= chunk.size;
     for (; i < pool->chunk_count; i++) pool->chunks[i - 1] = pool->chunks[i];
@@ -87,6 +99,19 @@ static bool choose_leaving(tier_classic *pool, tier_work *work) {
   pool->leaving.start = chunk.start;
   tier_lock_drop(&pool->lock);
   return chunk.start != NULL;
+}
+
+/* A second free of a filed block counts as much as the free of a live one, but it cuts the chunk's
+ * list. So the lists are followed before the chunk goes. */
+static void check_leaving(tier_classic *pool, tier_work *work) {
+  tier_lock_take(&pool->lock);
+  for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
+    tier_batch *list = &pool->leaving.unchecked[k];
+    size_t count = affordable(list->count, *work);
+    *list = check_length(pool, k, *list, count);
+    *work -= (tier_work)count * WORK_FOR_A_BLOCK;
+  }
+  tier_lock_drop(&pool->lock);
 }
 
 /* A big chunk takes milliseconds to release, unless its pages have gone first. False if no more of
@@ -120,7 +145,10 @@ void tier_classic_trim(tier_classic *pool) {
   tier_work work = TIER_WORK_UNLIMITED;
   file(pool, &(size_t){SIZE_MAX}, &work);
   size_t released = 0;
-  while (pool->leaving.start || choose_leaving(pool, &work)) released += release_leaving(pool);
+  while (pool->leaving.start || choose_leaving(pool, &work)) {
+    check_leaving(pool, &work);
+    released += release_leaving(pool);
+  }
   if (released > 0) tier_level_one_settle(pool->level);
 }
 
@@ -142,6 +170,7 @@ bool tier_classic_decay(tier_classic *pool, size_t *bytes, tier_work *work) {
   if (*bytes > 0) file(pool, bytes, work);
   while (*work > 0) {
     if (!pool->leaving.start && !choose_leaving(pool, work)) return true;
+    check_leaving(pool, work);
     if (*work <= 0 || purge_piece(pool, work)) continue;
     *work -=
         (tier_work)(TIER_WORK_SYSTEM_CALL + release_leaving(pool) / TIER_PAGE * TIER_WORK_PAGE);

@@ -68,6 +68,16 @@ TEST_P(Classic, WhollyFreeChunksServeALargerClass) {
   EXPECT_GT(Blocks(heap, 128).bytes(), 45000U);
 }
 
+// The second free makes up for the live block in the chunk's count of free bytes.
+TEST_P(Classic, TrimStopsOnADoubleFreeBeforeItReleasesALiveBlock) {
+  std::vector<void *> blocks(40);
+  for (void *&p : blocks) p = tier_heap_alloc(heap, 32);
+  for (size_t i = 1; i < blocks.size(); i++) tier_heap_free(heap, blocks[i], 32);
+  tier_heap_trim(heap);
+  ASSERT_EQ(source.held(), 1280U);
+  EXPECT_DEATH((tier_heap_free(heap, blocks[5], 32), tier_heap_trim(heap)), "double free");
+}
+
 struct ClassicSubject {
   void *Allocate(size_t n) { return tier_heap_alloc(heap, n); }
   void Free(void *p, size_t n) { tier_heap_free(heap, p, n); }

@@ -27,3 +27,5 @@ void layer_test_fail(const char *file, int line, const char *condition) {
 }
 
 void layer_test_skip(const char *why) { GTEST_SKIP() << why; }
+
+void layer_test_expect_death(void (*body)(), const char *message) { EXPECT_DEATH(body(), message); }

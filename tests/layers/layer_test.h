@@ -10,6 +10,8 @@ void layer_test_register(const char *suite, const char *name, const char *file, 
                          void (*body)(void));
 void layer_test_fail(const char *file, int line, const char *condition);
 void layer_test_skip(const char *why);
+/* Runs `body` in a child, which must die with `message` on stderr. */
+void layer_test_expect_death(void (*body)(void), const char *message);
 
 #ifdef __cplusplus
 }

@@ -135,6 +135,32 @@ LAYER_TEST(Pool, ClassicServesFiledBlocksBetweenTheStepsOfDecay) {
   tier_classic_destroy(&pool);
 }
 
+/* Frees all blocks but the first, and one of them again, with or without a pass of decay between.
+ */
+static void decay_after_a_double_free(bool filed_first) {
+  enum { COUNT = 40, STEP = 20 };
+  fake_source fake;
+  fake_source_init(&fake, 0);
+  tier_classic pool = {0};
+  tier_classic_init(&pool, &fake.level, NULL);
+  void *blocks[COUNT];
+  for (size_t i = 0; i < COUNT; i++) blocks[i] = tier_classic_take(&pool, 4, 1, TIER_USUAL).head;
+  for (size_t i = 1; i < COUNT; i++) tier_classic_put(&pool, 4, blocks[i]);
+  size_t bytes = SIZE_MAX;
+  while (filed_first && !tier_classic_decay(&pool, &bytes, &(tier_work){STEP})) continue;
+  tier_block_link(blocks[COUNT - 3], NULL, NULL);
+  tier_classic_put(&pool, 4, blocks[COUNT - 3]);
+  for (bytes = SIZE_MAX; !tier_classic_decay(&pool, &bytes, &(tier_work){STEP});) continue;
+}
+
+static void free_a_listed_block(void) { decay_after_a_double_free(false); }
+static void free_a_filed_block(void) { decay_after_a_double_free(true); }
+
+LAYER_TEST(Pool, ClassicDecayNamesADoubleFree) {
+  layer_test_expect_death(free_a_listed_block, "double free: address 0x");
+  layer_test_expect_death(free_a_filed_block, "double free: address 0x");
+}
+
 LAYER_TEST(Pool, ClassicReleasesOnlyWhollyFreeChunks) {
   fake_source fake;
   fake_source_init(&fake, 0);
