@@ -58,8 +58,11 @@ SUBJECTS = {
         "subject_%s.c" % name,
     ],
     copts = ["-flto"],
+    # Newer Bazel prefers lld, which cannot read GCC's LTO objects. bfd has no --start-lib.
+    features = ["-supports_start_end_lib"],
     linkopts = [
         "-flto",
+        "-fuse-ld=bfd",
         "-O2",
     ],
     local_defines = ["TIER_NO_INLINE"],
