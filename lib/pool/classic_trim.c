@@ -37,19 +37,22 @@ static tier_batch check_length(const tier_classic *pool, size_t k, tier_batch li
 static void file_blocks(tier_classic *pool, size_t k, size_t count) {
   size_t size = tier_class_size(k);
   check_length(pool, k, (tier_batch){pool->lists[k].head, tier_classic_length(pool, k)}, count);
-  for (size_t left = count; left > 0; left--) {
+  const void *last = NULL;
+  for (size_t i = 0; i < count; i++) {
     void *block = pool->lists[k].head;
+    if (!block) tier_fault("double free", last, size, pool->level->name);
+    last = block;
     tier_classic_chunk *chunk = chunk_of(pool, block, size);
     chunk->filed_bytes += size;
+    if (chunk->filed_bytes > chunk->size) tier_fault("double free", block, size, pool->level->name);
     pool->lists[k].head = tier_block_next(block, NULL);
-    pool->lists[k].room++;
-    if (chunk->filed_bytes > chunk->size ||
-        (!pool->lists[k].head && tier_classic_length(pool, k) > 0))
-      tier_fault("double free", block, size, pool->level->name);
     tier_block_link(block, chunk->filed[k].head, NULL);
     chunk->filed[k] = (tier_batch){block, chunk->filed[k].count + 1};
   }
+  pool->lists[k].room += (intptr_t)count;
   pool->filed[k] += count;
+  if (!pool->lists[k].head != (tier_classic_length(pool, k) == 0))
+    tier_fault("double free", last, size, pool->level->name);
 }
 
 /* `*bytes` becomes 0 once the lists are empty. After a fork's repair the chunks are not known. */
