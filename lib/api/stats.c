@@ -140,6 +140,7 @@ static void gather_limits(const tier_level_one *level, tier_stats *stats) {
 
 void tier_stats_gather(tier_core *core, tier_stats *stats) {
   start(&core->policy, stats);
+  tier_lock_take(&core->pass.moving);
   stats->in_use = TIER_PEEK(core->direct.in_use);
   stats->held = TIER_PEEK(core->level.held);
   stats->peak_held = tier_max(TIER_PEEK(core->level.peak_held), stats->held);
@@ -153,6 +154,7 @@ void tier_stats_gather(tier_core *core, tier_stats *stats) {
     gather_kept(core, shard, stats);
   }
   gather_caches(core, stats);
+  tier_lock_drop(&core->pass.moving);
   if (core->checker) gather_checker(core, stats);
   add_up(stats);
 }

@@ -75,6 +75,7 @@ tier_core *tier_core_create(const tier_policy *policy, const tier_core_options *
   core->handle = (tier_heap){.core = core, .policy = &core->policy};
   core->last_decay = tier_clock_milliseconds();
   tier_lock_init(&core->pass.lock, shared, end_pass);
+  tier_lock_init(&core->pass.moving, shared, NULL);
   core->pass.lock.calls_out = core->level.serial;
   tier_caches_init(core);
   if (join_layers(core, options)) return core;

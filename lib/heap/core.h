@@ -21,6 +21,9 @@ typedef struct tier_pass {
   size_t index; /* a class, a page heap, or a pass of reclaiming */
   size_t left;
   tier_cache *cache;
+  /* Held to read statistics, and by the background thread while it moves blocks, which would seem
+   * live on their way. No allocation wants it, and the source never runs under it. */
+  tier_lock moving;
 } tier_pass;
 
 /* It lives in its own arena, and only the parts that its policy uses are ever touched. */

@@ -179,10 +179,12 @@ void tier_pass_begin(tier_core *core, bool everything) {
 
 bool tier_pass_step(tier_core *core, tier_stage stop) {
   tier_work work = TIER_WORK_STEP;
-  while (core->pass.stage != TIER_STAGE_NONE) {
+  while (core->pass.stage != TIER_STAGE_NONE && core->pass.stage < stop) {
     if (work <= 0 || !go_on(core, &work)) return false;
     tier_stage next = core->pass.stage + 1;
-    enter_stage(&core->pass, next == stop ? TIER_STAGE_NONE : next);
+    enter_stage(&core->pass, next == TIER_STAGE_END ? TIER_STAGE_NONE : next);
   }
   return true;
 }
+
+void tier_pass_end(tier_core *core) { enter_stage(&core->pass, TIER_STAGE_NONE); }

@@ -22,8 +22,10 @@ typedef enum tier_stage {
  * was used since the last one. */
 void tier_pass_begin(tier_core *core, bool everything);
 
-/* Does TIER_WORK_STEP of work at most, and none of stage `stop` or later. True once it is there,
- * which ends the pass. */
+/* Does TIER_WORK_STEP of work at most, and none of stage `stop` or later. True once it is there. */
 bool tier_pass_step(tier_core *core, tier_stage stop);
+
+/* Leaves out the stages that remain. */
+void tier_pass_end(tier_core *core);
 
 #endif

@@ -13,6 +13,7 @@ static void lock_and_gather(tier_core *core, tier_cache *own, tier_stage stop) {
     tier_lock_give_way(&core->level.lock);
     tier_lock_take(&core->level.lock);
   }
+  tier_pass_end(core);
 }
 
 static void unlock(tier_core *core) {
@@ -79,9 +80,13 @@ bool tier_upkeep_step(tier_core *core, tier_cache *own, int64_t now) {
 }
 
 void tier_upkeep_decay(tier_core *core, tier_cache *own) {
-  for (bool over = false; !over && tier_lock_try(&core->level.lock);) {
-    over =
-        !begin_if_due(core, own, tier_clock_milliseconds()) || tier_pass_step(core, TIER_STAGE_END);
-    tier_lock_give_way(&core->level.lock);
+  for (bool over = false; !over;) {
+    tier_lock_take(&core->pass.moving);
+    bool locked = tier_lock_try(&core->level.lock);
+    bool due = locked && begin_if_due(core, own, tier_clock_milliseconds());
+    bool moved = due && tier_pass_step(core, TIER_STAGE_SPANS);
+    tier_lock_give_way(&core->pass.moving);
+    over = !due || (moved && tier_pass_step(core, TIER_STAGE_END));
+    if (locked) tier_lock_give_way(&core->level.lock);
   }
 }

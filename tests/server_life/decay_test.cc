@@ -112,6 +112,27 @@ TEST(BackgroundThread, StartsAndStopsWithItsSetting) {
   }
 }
 
+// Blocks that it is taking from one layer to the next are still free.
+TEST(BackgroundThread, DoesNotSkewTheBytesInUse) {
+  ScopedSetting background("background_thread", "on");
+  for (size_t round = 0; round < 40; round++) {
+    ScopedSetting no_decay("decay", "off");
+    Heap heap(round % 2 ? kClassic : kTuned);
+    Blocks live(heap, 64, 100);
+    Blocks(heap, 64, 4 * MiB / 64).Free();
+    const tier_stats before = Stats(heap);
+    ASSERT_GT(before.depot, 0U);
+    ScopedSetting decay("decay", "1ms");
+    tier_stats now = before;
+    ASSERT_TRUE(Eventually([&] {
+      auto is_over = [&] { return now.depot == 0 || now.in_use != before.in_use; };
+      for (int i = 0; i < 2000 && !is_over(); i++) now = Stats(heap);
+      return is_over();
+    }));
+    ASSERT_EQ(now.in_use, before.in_use);
+  }
+}
+
 TEST(BackgroundThread, IsSafeBesideWorkAndDestroy) {
   ScopedSetting decay("decay", "1ms"), background("background_thread", "on");
   for (size_t round = 0; round < 10; round++) {
