@@ -21,22 +21,32 @@ static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, siz
   return chunk;
 }
 
-/* A double free leaves a list that ends early or never. Returns what follows `count` blocks. */
+/* A double free leaves a list that ends early or never. `rest` is what follows the block `last`. */
+static void check_end(const tier_classic *pool, size_t k, const void *last, tier_batch rest) {
+  if (!rest.head != (rest.count == 0))
+    tier_fault("double free", last, tier_class_size(k), pool->level->name);
+}
+
+static tier_batch listed(const tier_classic *pool, size_t k) {
+  return (tier_batch){pool->lists[k].head, tier_classic_length(pool, k)};
+}
+
+/* Follows `count` blocks, and returns the rest. */
 static tier_batch check_length(const tier_classic *pool, size_t k, tier_batch list, size_t count) {
   const void *last = list.head;
   for (; count > 0 && list.head; count--) {
     last = list.head;
     list = (tier_batch){tier_block_next(last, NULL), list.count - 1};
   }
-  if (!list.head != (list.count == 0))
-    tier_fault("double free", last, tier_class_size(k), pool->level->name);
+  check_end(pool, k, last, list);
   return list;
 }
 
-/* Relinking would hide a ring, so the list is checked first. A longer list's ring ends here. */
+/* Relinking would hide a ring, so the list is checked first. A ring that closes beyond `count`
+ * blocks is cut by the relinking, and then shows as a list that ends early. */
 static void file_blocks(tier_classic *pool, size_t k, size_t count) {
   size_t size = tier_class_size(k);
-  check_length(pool, k, (tier_batch){pool->lists[k].head, tier_classic_length(pool, k)}, count);
+  check_length(pool, k, listed(pool, k), count);
   const void *last = NULL;
   for (size_t i = 0; i < count; i++) {
     void *block = pool->lists[k].head;
@@ -51,8 +61,7 @@ static void file_blocks(tier_classic *pool, size_t k, size_t count) {
   }
   pool->lists[k].room += (intptr_t)count;
   pool->filed[k] += count;
-  if (!pool->lists[k].head != (tier_classic_length(pool, k) == 0))
-    tier_fault("double free", last, size, pool->level->name);
+  check_end(pool, k, last, listed(pool, k));
 }
 
 /* `*bytes` becomes 0 once the lists are empty. After a fork's repair the chunks are not known. */

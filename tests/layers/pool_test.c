@@ -135,8 +135,7 @@ LAYER_TEST(Pool, ClassicServesFiledBlocksBetweenTheStepsOfDecay) {
   tier_classic_destroy(&pool);
 }
 
-/* Frees all blocks but the first, and one of them again, with or without a pass of decay between.
- */
+/* Frees all blocks but the first, and one of them again, with or without a decay between. */
 static void decay_after_a_double_free(bool filed_first) {
   enum { COUNT = 40, STEP = 20 };
   fake_source fake;
