@@ -76,6 +76,23 @@ cc_binary(
 )
 
 cc_binary(
+    name = "libfloor_malloc.so",
+    srcs = ["floor_malloc.c"],
+    copts = COPTS,
+    linkshared = True,
+)
+
+cc_binary(
+    name = "random_program",
+    srcs = glob([
+        "cliffs/*.c",
+        "cliffs/*.h",
+    ]),
+    copts = COPTS + ["-fno-builtin-realloc"],
+    linkopts = ["-pthread"],
+)
+
+cc_binary(
     name = "launch",
     srcs = ["launch.c"],
 )

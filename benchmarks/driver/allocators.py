@@ -1,10 +1,11 @@
 """The allocators that can be measured."""
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Optional
 
 from .errors import BenchError
-from .results import CXX_POOL, FLOOR, HARDENED, OURS, PEER, PRELOADED, SINGLE, SIZED
+from .results import (AGAIN, BEFORE, CONTROL, CXX_POOL, FLOOR, HARDENED, OTHER_BUILD, OURS, PEER,
+                      PRELOADED, SINGLE, SIZED)
 
 
 @dataclass
@@ -19,35 +20,45 @@ class Allocator:
     variables: dict[str, str] = field(default_factory=dict)  # for its processes
     by_default: bool = True
     sized_free: str = ""  # the library's sized free, if it has one
-
-    @property
-    def is_our_malloc(self) -> bool:
-        return self.role == OURS and self.api == "malloc"
+    built: str = ""  # its library, if that is among Bazel's outputs
+    bin_dir: Optional[Path] = None  # those of another build
 
     @property
     def rank(self) -> int:
         """Its place among the columns."""
-        return [OURS, PEER, CXX_POOL, FLOOR].index(self.role)
+        return [OURS, CONTROL, OTHER_BUILD, PEER, CXX_POOL, FLOOR].index(self.role)
+
+    def again(self) -> "Allocator":
+        return replace(self, name=self.name + AGAIN, role=CONTROL,
+                       description=f"the control: {self.name} once more")
+
+    def before(self, build: str) -> "Allocator":
+        return replace(self, name=self.name + BEFORE, role=OTHER_BUILD,
+                       description=f"{self.name} from {build}")
 
 
 SYSTEM = Allocator("glibc", PEER, "malloc", "the system's malloc", "libc6")
-OUR_MALLOC = Allocator(PRELOADED, OURS, "malloc", "libtieralloc_malloc.so, preloaded")
+OUR_MALLOC = Allocator(PRELOADED, OURS, "malloc", "libtieralloc_malloc.so, preloaded",
+                       built="libtieralloc_malloc.so")
+JEMALLOC = Allocator("jemalloc", PEER, "malloc", "preloaded", "libjemalloc2", "libjemalloc.so.2")
 
 BUILT_IN = [
     Allocator(SIZED, OURS, "tier", "the sized API on the thread-safe heap, inlined"),
     Allocator(SINGLE, OURS, "single", "the sized API on the single-client heap, inlined"),
     OUR_MALLOC,
     Allocator(HARDENED, OURS, "malloc", "libtieralloc_malloc.so with TIERALLOC_HARDENED=on",
-              variables={"TIERALLOC_HARDENED": "on"}, by_default=False),
+              variables={"TIERALLOC_HARDENED": "on"}, by_default=False, built=OUR_MALLOC.built),
     SYSTEM,
     Allocator("mimalloc", PEER, "malloc", "preloaded", "libmimalloc-dev", "libmimalloc.so"),
-    Allocator("jemalloc", PEER, "malloc", "preloaded", "libjemalloc2", "libjemalloc.so.2"),
+    JEMALLOC,
     Allocator("gperftools", PEER, "malloc", "tcmalloc_minimal, preloaded", "libtcmalloc-minimal4",
               "libtcmalloc_minimal.so.4"),
     Allocator("pool_alloc", CXX_POOL, "pool", "libstdc++'s __pool_alloc, the ancestor"),
     Allocator("pmr-private", CXX_POOL, "pmr-private", "an unsynchronized_pool_resource a thread"),
     Allocator("pmr-shared", CXX_POOL, "pmr-shared", "one synchronized_pool_resource"),
     Allocator("bump", FLOOR, "bump", "a private bump pointer that checks and frees nothing"),
+    Allocator("floor-malloc", FLOOR, "malloc", "a preloaded malloc that does nearly nothing",
+              built="benchmarks/libfloor_malloc.so"),
 ]
 
 

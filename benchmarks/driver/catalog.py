@@ -52,7 +52,7 @@ def _flags(least: int, most: int, live: int, step: int = 4096, skewed: int = 0) 
 
 
 def _structure(order: str, how: str, mib: int) -> Workload:
-    return Workload(f"drop-{order}-{mib}m", "structures", f"structures structures-{mib}m",
+    return Workload(f"drop-{order}-{mib}m", "structures", f"wide structures structures-{mib}m",
                     PRIVATE, f"a {mib} MiB tree dropped {how}",
                     {"live": mib * MIB // NODE_SIZE})
 
@@ -185,14 +185,14 @@ WORKLOADS = [
     _instructions("thread-safe", "tier", 20, "tier_alloc and tier_free of a constant size"),
     _instructions("single-client", "single", 14, "the same on the single-client heap"),
     _instructions("variable-size", "tier", 29, "tier_alloc and tier_free of a run-time size"),
-    _instructions("run-time-heap", "tier", 41, "tier_heap_alloc and tier_heap_free"),
+    _instructions("run-time-heap", "tier", 43, "tier_heap_alloc and tier_heap_free"),
     _instructions("malloc", "malloc", 36, "malloc and free of the preloaded library"),
-    _instructions("malloc-hardened", "malloc", 112, "the same on a hardened heap"),
+    _instructions("malloc-hardened", "malloc", 128, "the same on a hardened heap"),
     _instructions("malloc-profiled", "malloc", 88, "the same between the profiler's samples"),
-    _slow_path("refill", 750, "refills, after frees in the order of allocation"),
-    _slow_path("overflow", 1_170, "overflows, of frees in the order of allocation"),
-    _slow_path("refill-shuffled", 16_500, "refills, after frees in random order"),
-    _slow_path("overflow-shuffled", 78_000, "overflows, of frees in random order"),
+    _slow_path("refill", 5_500, "refills, after frees in the order of allocation"),
+    _slow_path("overflow", 8_500, "overflows, of frees in the order of allocation"),
+    _slow_path("refill-shuffled", 6_500, "refills, after frees in random order"),
+    _slow_path("overflow-shuffled", 65_000, "overflows, of frees in random order"),
 ]
 
 SETS = ("default", "wide", "small", "unrelated", "containers", "structures", "structures-1m",

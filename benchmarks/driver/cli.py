@@ -10,6 +10,7 @@ from typing import Callable, Optional, TypeVar
 from . import catalog
 from .allocators import BUILT_IN, Allocator, user_peer
 from .errors import BenchError
+from .results import PRELOADED, SIZED
 
 T = TypeVar("T")
 
@@ -17,11 +18,22 @@ MOST_THREADS = 4096
 LARGEST_SIZE = 256 * catalog.MIB
 SMALLEST_SIZE = 8
 STDOUT = Path("-")
+FIRST_SEED = 1
+SEED_COUNT = 200
+
+# The flags that take over a run, with the only others that each accepts.
+FLAGS_OF_MODE: dict[str, list[str]] = {
+    "compare": [],
+    "load": ["json", "report", "chart", "targets"],
+    "cliffs": ["allocators", "peer", "timeout", "bin_dir", "verbose"],
+}
 
 EXAMPLES = """examples:
   tools/bench
   tools/bench --workload churn,trees --threads 1,2 --allocators tieralloc,mimalloc
+  tools/bench --against HEAD --workload trees,drop-random-16m --threads 1
   tools/bench --script my.lua
+  tools/bench --cliffs 1000 50
   tools/bench --wide --memory --json run.json --report run.html
   tools/bench -- sqlite3 my.db 'select count(*) from t'
 """
@@ -43,12 +55,14 @@ class Settings:
     script: Optional[Path]
     command: list[str]
     wide: bool
+    cliffs: Optional[range]  # the seeds
     json: Optional[Path]
     report: Optional[Path]
     chart: Optional[Path]
     load: Optional[list[Path]]
     compare: Optional[list[Path]]
     bin_dir: Optional[Path]
+    against: Optional[str]
     targets: bool
     list: bool
     verbose: bool
@@ -57,6 +71,12 @@ class Settings:
 def _count(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,9}", text) or not 1 <= int(text) <= MOST_THREADS:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to {MOST_THREADS}")
+    return int(text)
+
+
+def _whole_number(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,18}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of up to 18 digits")
     return int(text)
 
 
@@ -110,10 +130,15 @@ def _parser() -> argparse.ArgumentParser:
                        ("micro", "single calls, under Google Benchmark"),
                        ("instructions", "count instructions with callgrind; fail over budget")]:
         add(f"--{name}", dest="workload", action="append_const", const=name, help=text)
+    add("--cliffs", type=_whole_number, nargs="*", metavar=("FIRST_SEED", "COUNT"),
+        help="search random programs for those that cost far more than on glibc and jemalloc "
+             f"(default: {FIRST_SEED} {SEED_COUNT})")
     add("--script", type=Path, metavar="FILE.lua", help="run this script as the Lua workload")
     add("--allocators", "--allocator", type=_list_of(str), action="extend", metavar="NAME,...",
         help="only these (default: all but tieralloc-hardened)")
     add("--peer", action="append", default=[], metavar="NAME=LIB.so", help="add a malloc library")
+    add("--against", metavar="COMMIT|DIR",
+        help="set this build beside a commit's, or another bazel-bin; no peers unless named")
     add("--list", action="store_true", help="list the workloads and allocators")
 
     add = parser.add_argument_group("how to run it").add_argument
@@ -125,8 +150,9 @@ def _parser() -> argparse.ArgumentParser:
         help="multiply the size of each memory situation and structure (default: 1)")
     add("--wait", type=_seconds, metavar="S",
         help="how long the memory situations that wait do so (default: 14 to 20)")
-    add("--rounds", type=_count, metavar="N", help="default: 3, and 1 for memory held")
-    add("--seconds", type=_seconds, default=0.1, metavar="S",
+    add("--rounds", type=_count, metavar="N",
+        help="default: up to 21 for a speed, 1 for memory held, and else 3")
+    add("--seconds", type=_seconds, default=0.03, metavar="S",
         help="the timed part of each measurement (default: %(default)s)")
     add("--timeout", type=_seconds, default=600, metavar="S",
         help="give up on a measurement after this long (default: %(default)s)")
@@ -188,14 +214,33 @@ def _check_paths(args: argparse.Namespace, command: list[str]) -> None:
             raise BenchError(f"cannot write {path}")
 
 
-def _check_saved_run_flags(parser: argparse.ArgumentParser, args: argparse.Namespace,
-                           command: list[str]) -> None:
-    mode = "compare" if args.compare else "load"
-    allowed = {mode} if args.compare else {mode, "json", "report", "chart", "targets"}
+def _check_mode_flags(parser: argparse.ArgumentParser, args: argparse.Namespace,
+                      command: list[str], mode: str) -> None:
+    allowed = {mode, *FLAGS_OF_MODE[mode]}
     extra = [f"--{name.replace('_', '-')}" for name, value in vars(args).items()
              if name not in allowed and value != parser.get_default(name)]
     if extra or command:
         parser.error(f"--{mode} does not go with {extra[0] if extra else 'a command'}")
+
+
+def _seeds(numbers: list[int]) -> range:
+    if len(numbers) > 2:
+        raise BenchError("--cliffs takes at most two numbers: FIRST_SEED and COUNT")
+    first, count = numbers + [FIRST_SEED, SEED_COUNT][len(numbers):]
+    if count == 0:
+        raise BenchError("--cliffs needs a COUNT of at least 1")
+    return range(first, first + count)
+
+
+def _choose_cliff_allocators(names: Optional[list[str]], peers: list[str]) -> list[Allocator]:
+    """A program can only be preloaded, so `tieralloc` means its malloc."""
+    names = names or [PRELOADED, *(user_peer(text).name for text in peers)]
+    chosen = _choose_allocators([PRELOADED if name == SIZED else name for name in names], peers,
+                                listing=False)
+    for each in chosen:
+        if each.api != "malloc":
+            raise BenchError(f"--cliffs: {each.name} is not a malloc library")
+    return chosen
 
 
 def parse(words: list[str]) -> Settings:
@@ -205,16 +250,20 @@ def parse(words: list[str]) -> Settings:
     args = parser.parse_args(words[:split])
     if split < len(words) and not command:
         parser.error("a command must follow --")
-    if args.load or args.compare:
-        _check_saved_run_flags(parser, args, command)
+    for mode in FLAGS_OF_MODE:
+        if getattr(args, mode) is not None:
+            _check_mode_flags(parser, args, command, mode)
+    seeds = None if args.cliffs is None else _seeds(args.cliffs)
     _check_paths(args, command)
+    names = args.allocators or ([SIZED, PRELOADED] if args.against and not args.peer else None)
     return Settings(
         workloads=_choose_workloads(args, command),
-        allocators=_choose_allocators(args.allocators, args.peer, args.list),
-        named_allocators=args.allocators or [],
+        allocators=(_choose_cliff_allocators(names, args.peer) if seeds
+                    else _choose_allocators(names, args.peer, args.list)),
+        named_allocators=args.allocators or [], cliffs=seeds,
         scales=sorted(set(args.scale or [1])), wait=args.wait,
         threads=args.threads, sizes=args.sizes, rounds=args.rounds, seconds=args.seconds,
         timeout=args.timeout, free=args.free, script=args.script, command=command,
         wide="wide" in args.workload, json=args.json, report=args.report, chart=args.chart,
         load=args.load, compare=args.compare, bin_dir=args.bin_dir, list=args.list,
-        targets=args.targets, verbose=args.verbose)
+        against=args.against, targets=args.targets, verbose=args.verbose)

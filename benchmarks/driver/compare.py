@@ -12,7 +12,7 @@ LEAST_RSS_CHANGE = 0.10
 
 
 def _change(old: Cell, new: Cell, metric: str, least: float) -> Optional[float]:
-    """New over old, less 1, if the rounds do not overlap and the medians are far enough apart."""
+    """New over old, less 1, if the rounds' middle halves and their figures are far apart."""
     before, after = old.figure(metric), new.figure(metric)
     if before is None or after is None or before == after:
         return None
@@ -20,7 +20,8 @@ def _change(old: Cell, new: Cell, metric: str, least: float) -> Optional[float]:
     if min(len(olds), len(news)) == 1 and metric != "instructions":
         least = max(least, LEAST_ONE_ROUND_CHANGE)
     change = (after - before) / abs(before or after)
-    apart = min(news) > max(olds) or max(news) < min(olds)
+    (old_low, old_high), (new_low, new_high) = old.middle_half(metric), new.middle_half(metric)
+    apart = new_low > old_high or new_high < old_low
     noise = max(least, old.spread(metric) + new.spread(metric))
     return change if apart and abs(change) > noise else None
 

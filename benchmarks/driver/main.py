@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from . import cli, machine, plan, prepare, terminal
+from . import cli, cliffs, machine, plan, prepare, terminal
 from .allocators import OUR_MALLOC, SYSTEM, Allocator
 from .compare import compare
 from .errors import BenchError
@@ -15,16 +15,16 @@ from .runner import Runner
 
 def _taking_part(settings: cli.Settings, entries: list[plan.Entry]) -> list[Allocator]:
     """The allocators in any row, in the order of the columns. Says where that is not as asked."""
-    used = {each.name for *_, allocators in entries for each in allocators}
-    known = list(settings.allocators)
-    if OUR_MALLOC.name in used and OUR_MALLOC not in known:
+    used = {each.name: each for *_, allocators in entries for each in allocators}
+    if OUR_MALLOC.name in used and OUR_MALLOC not in settings.allocators:
         print(f"tools/bench: a program can only be preloaded, so {OUR_MALLOC.name} is measured",
               file=sys.stderr)
-        known = sorted([*known, OUR_MALLOC], key=lambda each: each.rank)
     for name in settings.named_allocators:
         if name not in used and not (name == SIZED and OUR_MALLOC.name in used):
             print(f"tools/bench: {name} can run none of these workloads", file=sys.stderr)
-    return [each for each in known if each.name in used]
+    asked = [each for each in settings.allocators if each.name in used]
+    return sorted(asked + [each for each in used.values() if each not in asked],
+                  key=lambda each: each.rank)
 
 
 def _measure(settings: cli.Settings, words: list[str]) -> Results:
@@ -89,6 +89,8 @@ def _run(words: list[str]) -> list[str]:
         importlib.invalidate_caches()
     if settings.list:
         terminal.print_catalog(settings.allocators)
+    elif settings.cliffs:
+        return cliffs.search(settings, settings.cliffs)
     elif settings.compare:
         print(terminal.render(compare(*map(load, settings.compare))), end="")
     elif settings.load:

@@ -5,7 +5,7 @@ from . import calls, frees, machine, memory, programs, redis, server, speed
 from .allocators import OUR_MALLOC, Allocator
 from .catalog import Workload
 from .cli import Settings
-from .results import OURS, PRELOADED
+from .results import FLOOR, OURS, PRELOADED
 from .rounds import Job
 from .runner import Runner
 from .task import Task
@@ -29,6 +29,7 @@ JOB_MAKERS: dict[str, Callable[[Task], Job]] = {
 }
 
 LARGEST_BUMP_SIZE = 1 << 20  # a burst must fit in the floor's arena
+WITH_CONTROL = ("speed", "structures", "containers", "lua", "server", "command")
 
 Entry = tuple[Workload, int, float, list[Allocator]]
 
@@ -53,7 +54,8 @@ def _thread_counts(settings: Settings, workload: Workload) -> list[int]:
 def _takes_part(settings: Settings, workload: Workload, threads: int, allocator: Allocator) -> bool:
     if allocator.api == "single" and threads > 1:
         return False
-    if allocator.api == "bump" and settings.sizes and settings.sizes[1] > LARGEST_BUMP_SIZE:
+    if allocator.role == FLOOR and ("bump" not in workload.apis or
+                                    (settings.sizes and settings.sizes[1] > LARGEST_BUMP_SIZE)):
         return False
     if workload.group == "instructions" and allocator.api == "malloc":
         return allocator.name == PRELOADED and "malloc" in workload.apis
@@ -70,12 +72,25 @@ def _allocators(settings: Settings, workload: Workload, threads: int) -> list[Al
     return chosen
 
 
+def _with_twins(settings: Settings, workload: Workload, chosen: list[Allocator],
+                twins: dict[str, Allocator]) -> list[Allocator]:
+    """Adds the control, which is our malloc if that takes part, and the other build's."""
+    ours = [each for each in chosen if each.role == OURS]
+    if workload.group not in WITH_CONTROL or not ours:
+        return chosen
+    added = [each.before(settings.against) for each in ours] if settings.against else []
+    if settings.rounds != 1:
+        added.append((OUR_MALLOC if OUR_MALLOC in ours else ours[0]).again())
+    return chosen + [twins.setdefault(each.name, each) for each in added]
+
+
 def entries(settings: Settings) -> list[Entry]:
     """Each row to measure, with its thread count, its scale and the allocators that can run it."""
     workloads = list(settings.workloads)
     if settings.command:
         workloads.append(programs.command_workload(settings.command))
-    return [(workload, threads, scale, allocators)
+    twins: dict[str, Allocator] = {}
+    return [(workload, threads, scale, _with_twins(settings, workload, allocators, twins))
             for workload in workloads for threads in _thread_counts(settings, workload)
             for scale in (settings.scales if workload.takes_scale else [1])
             if (allocators := _allocators(settings, workload, threads))]

@@ -20,6 +20,7 @@ th, td { padding: .15rem .5rem; text-align: right; border-bottom: 1px solid #eee
 td { white-space: nowrap; }
 .text { text-align: left; }
 .win { background: #e6f4ea; }
+.tie { background: #f1f3f4; }
 .loss { background: #fce8e6; color: #a50e0e; font-weight: 600; }
 .note { color: #5f6368; font-size: 13px; margin: .2rem 0; }
 dl { display: grid; grid-template-columns: fit-content(30%) 1fr; gap: .1rem 1.2rem; }

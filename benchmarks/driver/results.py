@@ -15,6 +15,11 @@ OURS = "ours"
 PEER = "peer"  # a malloc
 CXX_POOL = "C++ pool"
 FLOOR = "floor"
+CONTROL = "control"  # one of ours again, under its name and AGAIN
+OTHER_BUILD = "other build"  # one of ours from --against, under its name and BEFORE
+
+AGAIN = "-again"
+BEFORE = "-before"
 
 SIZED = "tieralloc"
 SINGLE = "tieralloc-single"
@@ -26,6 +31,18 @@ RANKED = {SIZED: "sized", PRELOADED: "preloaded", HARDENED: "hardened"}
 
 BUDGETED = ("instructions", "slow-paths")  # the groups whose targets fail a run
 
+# Noise only adds time, so these figures are the quartile of the rounds on the fast side.
+RATES = ("rate",)
+TIMES = ("seconds", "nanoseconds", "microseconds", "walk_ns")
+
+GAUGE = "gauge"  # a fixed loop's time around a round; see worker/gauge.h
+SAME_STATE = 0.08  # gauges that differ by less than this
+LEAST_IN_STATE = 2  # with fewer such rounds, the nearest count too
+
+
+def _quartiles(values: list[float]) -> list[float]:
+    return statistics.quantiles(values, method="inclusive") if len(values) > 1 else values * 3
+
 
 @dataclass
 class Cell:
@@ -33,20 +50,38 @@ class Cell:
     samples: dict[str, list[float]] = field(default_factory=dict)
     timeline: list[list[float]] = field(default_factory=list)  # seconds and MiB, in the last round
     error: str = ""
+    usual_gauge: float = 0  # its row's; see Row.settle
+
+    def rounds(self, metric: str) -> list[float]:
+        """For a speed, only those in which the machine was in its row's usual state."""
+        values = self.samples.get(metric, [])
+        if not self.usual_gauge or metric not in RATES + TIMES or GAUGE not in self.samples:
+            return values
+        ranked = sorted((abs(gauge / self.usual_gauge - 1), value)
+                        for gauge, value in zip(self.samples[GAUGE], values))
+        return [value for place, (distance, value) in enumerate(ranked)
+                if distance <= SAME_STATE or place < LEAST_IN_STATE]
 
     def figure(self, metric: str) -> Optional[float]:
-        """The median of the rounds. Noise only lengthens a longest pause, so of those the least."""
-        values = self.samples.get(metric)
+        """A rate's or a time's fast quartile, the least of a longest pause, or else the median."""
+        values = self.rounds(metric)
         if not values or self.error:
             return None
-        return min(values) if metric.startswith("pause") else statistics.median(values)
+        if metric.startswith("pause"):
+            return min(values)
+        return _quartiles(values)[2 if metric in RATES else 0 if metric in TIMES else 1]
+
+    def middle_half(self, metric: str) -> tuple[float, float]:
+        low, _, high = _quartiles(self.rounds(metric))
+        return low, high
 
     def spread(self, metric: str) -> float:
-        """Half the range of the rounds, as a fraction of their figure."""
+        """Half the range of the middle half of the rounds, as a fraction of their figure."""
         middle = self.figure(metric)
         if not middle:
             return 0.0
-        return (max(self.samples[metric]) - min(self.samples[metric])) / 2 / abs(middle)
+        low, high = self.middle_half(metric)
+        return (high - low) / 2 / abs(middle)
 
 
 @dataclass
@@ -70,6 +105,14 @@ class Row:
         name = self.name if self.scale == 1 else f"{self.name}@{self.scale:g}"
         return f"{name} x{self.threads}" if self.threads else name
 
+    def settle(self) -> None:
+        """Finds the state that the machine was in most often."""
+        gauges = [each for cell in self.cells.values() for each in cell.samples.get(GAUGE, [])]
+        usual = max(gauges, default=0, key=lambda centre: sum(
+            abs(each / centre - 1) <= SAME_STATE for each in gauges))
+        for cell in self.cells.values():
+            cell.usual_gauge = usual
+
     def value(self, allocator: str, metric: str = "") -> Optional[float]:
         cell = self.cells.get(allocator)
         return cell.figure(metric or self.metric) if cell else None
@@ -86,6 +129,13 @@ class Row:
         if not ours or not theirs:
             return None
         return ours / theirs if self.higher_is_better else theirs / ours
+
+    def control_difference(self) -> Optional[float]:
+        """How far apart one library's two figures are, as a fraction of the lower."""
+        for name in self.cells:
+            if ratio := self.advantage(name, name + AGAIN):
+                return max(ratio, 1 / ratio) - 1
+        return None
 
     def misses_target(self, allocator: str) -> bool:
         value = self.value(allocator)
@@ -112,6 +162,17 @@ class Results:
         """To the best allocator of the row that is neither ours nor the floor."""
         return row.advantage(allocator, self.best_rival(row))
 
+    def usual_difference(self) -> Optional[float]:
+        """The median of the timed rows' controls."""
+        found = [each for row in self.timed() if (each := row.control_difference()) is not None]
+        return statistics.median(found) if found else None
+
+    def judge(self, row: Row, ratio: float) -> str:
+        """A ratio within the row's control is a tie. One control can be near 0 by luck, so the
+        usual one is the least that counts."""
+        noise = max(row.control_difference() or 0, self.usual_difference() or 0)
+        return "tie" if max(ratio, 1 / ratio) - 1 <= noise else "win" if ratio > 1 else "loss"
+
     def group(self, *names: str) -> list[Row]:
         return [row for row in self.rows if row.group in names]
 
@@ -123,7 +184,8 @@ class Results:
         return self.group("speed", "structures", "lua", "containers", "server", "redis", "command")
 
     def columns(self, rows: list[Row]) -> list[str]:
-        return [name for name in self.roles if any(name in row.cells for row in rows)]
+        return [name for name, role in self.roles.items()
+                if role != CONTROL and any(name in row.cells for row in rows)]
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1) + "\n"
@@ -149,7 +211,7 @@ def _texts(data: Any) -> dict[str, str]:
 def _read_cell(data: Any) -> Cell:
     return Cell({metric: list(map(_finite, values)) for metric, values in data["samples"].items()},
                 [[_finite(time), _finite(rss)] for time, rss in data["timeline"]],
-                str(data["error"]))
+                str(data["error"]), _finite(data.get("usual_gauge", 0)))
 
 
 def _read_row(data: Any) -> Row:

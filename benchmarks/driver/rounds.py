@@ -8,10 +8,15 @@ from typing import Callable, Optional
 
 from .allocators import Allocator
 from .errors import BenchError
-from .results import Cell, Row
+from .results import CXX_POOL, PEER, RATES, Cell, Row
 from .runner import Sample
 
 WIDEST_LINE = 100
+LEAST_ROUNDS = 5  # before a slow row may end early
+
+# A rival leaves a row once its best round is below this share of the fastest rival's figure. The
+# share rises with the rounds that have been run.
+FAR_BEHIND = {1: 0.3, 3: 0.65, 6: 0.85}
 
 
 @dataclass
@@ -23,6 +28,7 @@ class Job:
     set_up: Optional[Callable[[], None]] = None  # runs before any job; its failure ends the run
     wrap_up: Optional[Callable[[], None]] = None  # runs after its last round
     side_by_side: bool = False  # for measurements that mostly sleep
+    seconds: Optional[float] = None  # no round beyond LEAST_ROUNDS begins after so long
 
 
 def record(cell: Cell, sample: Sample) -> None:
@@ -52,6 +58,18 @@ def _run_round(job: Job, number: int) -> None:
             _run_cell(job, allocator)
 
 
+def _drop_far_behind(job: Job, rounds: int) -> None:
+    row = job.row
+    rivals = [each.name for each in job.allocators
+              if each.role in (PEER, CXX_POOL) and row.value(each.name)]
+    if row.metric not in RATES or row.group == "redis" or not rivals:
+        return
+    share = FAR_BEHIND[max(count for count in FAR_BEHIND if count <= rounds)]
+    bar = share * max(row.value(name) or 0 for name in rivals)
+    job.allocators = [each for each in job.allocators if each.name not in rivals
+                      or max(row.cells[each.name].samples[row.metric]) >= bar]
+
+
 def run_jobs(jobs: list[Job], verbose: bool) -> None:
     in_place = sys.stderr.isatty() and not verbose
     start = time.monotonic()
@@ -60,7 +78,10 @@ def run_jobs(jobs: list[Job], verbose: bool) -> None:
             job.set_up()
     for index, job in enumerate(jobs, 1):
         job.row.cells = {allocator.name: Cell() for allocator in job.allocators}
+        begun = time.monotonic()
         for number in range(job.rounds):
+            if job.seconds and number >= LEAST_ROUNDS and time.monotonic() - begun > job.seconds:
+                break
             line = f"[{index}/{len(jobs)}, {time.monotonic() - start:.0f} s] {job.row.label}"
             if in_place:
                 line = f"{line}, round {number + 1} of {job.rounds}"
@@ -69,7 +90,10 @@ def run_jobs(jobs: list[Job], verbose: bool) -> None:
             elif number == 0:
                 print(line[:WIDEST_LINE], file=sys.stderr)
             _run_round(job, number)
+            job.row.settle()
+            _drop_far_behind(job, number + 1)
         if job.wrap_up:
             job.wrap_up()
+            job.row.settle()
     if in_place:
         print("\r\033[K", end="", file=sys.stderr, flush=True)

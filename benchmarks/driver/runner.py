@@ -31,7 +31,7 @@ def describe_exit(code: int, errors: str) -> str:
     return f"{' '.join(last_lines).removeprefix('worker: ')} ({how})" if last_lines else how
 
 
-def _parse_sample(output: str) -> Sample:
+def parse_sample(output: str) -> Sample:
     sample = Sample()
     for name, text in re.findall(r"^([\w.]+)=(.*)$", output, re.MULTILINE):
         sample.texts[name] = text
@@ -48,8 +48,9 @@ class Runner:
     timeout: float
     verbose: bool
 
-    def program(self, name: str, package: str = "benchmarks") -> Path:
-        path = self.bin_dir / package / name
+    def program(self, name: str, package: str = "benchmarks",
+                bin_dir: Optional[Path] = None) -> Path:
+        path = (bin_dir or self.bin_dir) / package / name
         if not path.is_file():
             raise BenchError(f"{path} has not been built")
         return path
@@ -94,14 +95,14 @@ class Runner:
     def work(self, workload: str, allocator: Allocator, flags: Flags, wrapper: Words = (),
              variables: Optional[Mapping[str, str]] = None) -> Sample:
         """Runs the worker, and checks that the allocator's library defined its malloc."""
-        words = [*wrapper, self.program("bench_worker"), workload]
+        words = [*wrapper, self.program("bench_worker", bin_dir=allocator.bin_dir), workload]
         all_flags = dict(flags)
         all_flags.setdefault("api", allocator.api)
         for name, value in all_flags.items():
             words += [f"--{name}", str(value)]
         output, errors = self.run(words, allocator.library,
                                   {**allocator.variables, **(variables or {})})
-        sample = _parse_sample(output)
+        sample = parse_sample(output)
         server = sample.texts.get("malloc_library")
         if server is None:
             raise BenchError("the worker ended without a result")

@@ -11,11 +11,11 @@ from .catalog import KIB
 from .errors import BenchError
 from .rounds import Job
 from .runner import Runner, Sample
-from .task import Task
+from .task import MANY_ROUNDS, Task
 
 START_SECONDS = 10
-WARM_UP_REQUESTS = 100_000
-TIMED_REQUESTS = 300_000
+WARM_UP_REQUESTS = 60_000
+TIMED_REQUESTS = 100_000
 LOAD = ["-c", "16", "-P", "32", "-r", "50000", "-d", "200", "-t", "set,get"]
 
 
@@ -41,7 +41,7 @@ def _load(runner: Runner, port: str, requests: int) -> dict[str, float]:
 def server_job(task: Task) -> Job:
     def measure(allocator: Allocator) -> Sample:
         name = "kv_server" if allocator.api == "tier" else "kv_server_malloc"
-        program = task.runner.program(name, "docs/examples")
+        program = task.runner.program(name, "docs/examples", allocator.bin_dir)
         with task.runner.start([program, "--port", "0", "--threads", str(task.threads)],
                                allocator.library, allocator.variables) as server:
             port = _read_port(server)
@@ -56,4 +56,4 @@ def server_job(task: Task) -> Job:
                 raise BenchError("the server died under load")
             return Sample({**values, "peak_rss": int(peak[1]) / KIB})
 
-    return task.job(measure, "rate", "k/s", True)
+    return task.job(measure, "rate", "k/s", True, MANY_ROUNDS)

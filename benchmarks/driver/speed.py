@@ -8,7 +8,7 @@ from .catalog import MIB
 from .errors import BenchError
 from .rounds import Job
 from .runner import Runner, Sample
-from .task import Task
+from .task import MANY_ROUNDS, Task
 
 BUNDLED_SCRIPT = Path(__file__).parent.parent / "workload.lua"
 STOCK_RUNS = 3
@@ -61,7 +61,7 @@ def throughput_job(task: Task) -> Job:
         sample.values["rate"] /= 1e6
         return sample
 
-    return _describe_sizes(task, task.job(measure, "rate", "M/s", True))
+    return _describe_sizes(task, task.job(measure, "rate", "M/s", True, MANY_ROUNDS))
 
 
 def latency_job(task: Task) -> Job:
@@ -93,7 +93,7 @@ def lua_job(task: Task) -> Job:
             raise BenchError("the script's output differs from that on Lua's own allocator")
         return sample
 
-    job = task.job(measure, "rate", "runs/s", True)
+    job = task.job(measure, "rate", "runs/s", True, MANY_ROUNDS)
     job.row.description += f", running {script.name}"
     job.set_up = set_up
     return job

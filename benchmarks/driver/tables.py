@@ -3,12 +3,15 @@ import math
 from dataclasses import dataclass, field
 from typing import Optional
 
-from .results import BUDGETED, OURS, RANKED, SIZED, Results, Row
+from .results import BEFORE, BUDGETED, OURS, RANKED, SIZED, Results, Row
 
 FAIRNESS = ("tieralloc's sized API is inlined into the workload, and a peer's malloc is a call. "
             "tieralloc-malloc is the like-for-like column.")
-SPREAD = ("Figures are medians of interleaved rounds, and ± is half their range. "
-          "A ratio above 1 means that tieralloc is better.")
+SPREAD = ("A speed is the fast quartile of those interleaved rounds that saw the machine in its "
+          "usual state. Any other figure is a median. "
+          "± is half the range of their middle half. A ratio above 1 means that tieralloc is "
+          "better. The control is the difference between two measurements of one library, and = "
+          "marks a ratio within it: a tie.")
 
 PEAK_RSS = ("peak_rss", "peak RSS in MiB")
 
@@ -48,7 +51,7 @@ MOST_DECIMALS = 4
 @dataclass
 class Entry:
     text: str
-    verdict: str = ""  # "win" or "loss"
+    verdict: str = ""  # "win", "tie" or "loss"
 
 
 @dataclass
@@ -89,9 +92,16 @@ def _figure(results: Results, row: Row, allocator: str, judged: bool = False) ->
     return Entry(text, "win" if judged and results.roles[allocator] == OURS else "")
 
 
-def _ratio(results: Results, row: Row, allocator: str) -> Entry:
-    ratio = results.ratio(row, allocator)
-    return Entry("-") if ratio is None else Entry(f"{ratio:.2f}x", "win" if ratio >= 1 else "loss")
+def ratio_entry(results: Results, row: Row, ratio: Optional[float]) -> Entry:
+    if ratio is None:
+        return Entry("-")
+    verdict = results.judge(row, ratio)
+    return Entry(f"{'=' if verdict == 'tie' else ''}{ratio:.2f}x", verdict)
+
+
+def _control(row: Row) -> Entry:
+    difference = row.control_difference()
+    return Entry("-" if difference is None else f"{difference:.1%}")
 
 
 def _notes(results: Results, rows: list[Row]) -> list[str]:
@@ -122,7 +132,14 @@ def _main_table(results: Results, title: str, rows: list[Row], with_targets: boo
     text_columns = len(front)
     for name, heading in RANKED.items():
         if ranked and name in columns:
-            front[f"{heading}\n/ best"] = [_ratio(results, row, name) for row in rows]
+            front[f"{heading}\n/ best"] = [ratio_entry(results, row, results.ratio(row, name))
+                                           for row in rows]
+    for name in columns:
+        if name + BEFORE in columns:
+            front[f"{RANKED.get(name, 'single')}\n/ before"] = [
+                ratio_entry(results, row, row.advantage(name, name + BEFORE)) for row in rows]
+    if any(row.control_difference() is not None for row in rows):
+        front["control"] = list(map(_control, rows))
     lines = [[*entries, *(_figure(results, row, name, judged) for name in columns)]
              for row, entries in zip(rows, zip(*front.values()))]
     notes = _notes(results, rows)

@@ -74,9 +74,9 @@ def _speed(results: Results) -> Iterator[Line]:
         return _ratios(rows, lambda row: results.ratio(row, ours))
 
     for what, ratios, mean, worst in [
-        ("Sized API, small blocks / fastest peer", to_best(results.tagged("small"), SIZED),
-         1.5, 0.95),
-        ("Preloaded / fastest peer", to_best(results.timed(), PRELOADED), 1.1, 0.9),
+        ("Sized API, small blocks / fastest peer",
+         to_best(results.tagged("small") + results.group("structures"), SIZED), 1.5, 0.95),
+        ("Preloaded / fastest peer", to_best(results.timed(), PRELOADED), 1.15, 0.95),
     ]:
         yield from _mean(what, ratios, mean)
         yield from _worst(what, ratios, worst)

@@ -10,6 +10,8 @@ from .rounds import Job
 from .runner import Runner, Sample
 
 DEFAULT_ROUNDS = 3
+MANY_ROUNDS = 21  # for speeds: enough for a quartile to settle
+SECONDS_FOR_A_ROW = 20  # with the default rounds, a slower row ends early
 
 
 @dataclass
@@ -26,4 +28,5 @@ class Task:
         workload = self.workload
         row = Row(workload.group, workload.name, self.threads, workload.description, metric, unit,
                   higher_is_better, workload.sets.split(), workload.target, scale=self.scale)
-        return Job(row, self.allocators, measure, self.settings.rounds or rounds)
+        return Job(row, self.allocators, measure, self.settings.rounds or rounds,
+                   seconds=None if self.settings.rounds else SECONDS_FOR_A_ROW)

@@ -32,6 +32,11 @@ cc_binary(
     ] + programs,
     tags = ["native_only"],
 ) for name, programs in {
+    "cliffs": [
+        "//:libtieralloc_malloc.so",
+        "//benchmarks:bench_worker",
+        "//benchmarks:random_program",
+    ],
     "frees": [],
     "input": [
         ":libforwarding_malloc.so",
@@ -44,8 +49,10 @@ cc_binary(
         "//:libtieralloc_malloc.so",
         "//benchmarks:bench_worker",
         "//benchmarks:launch",
+        "//benchmarks:libfloor_malloc.so",
         "//benchmarks:trace_execs",
     ],
+    "rounds": [],
     "saved": [],
     "workloads": [
         "//:libtieralloc_malloc.so",

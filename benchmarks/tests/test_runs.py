@@ -25,6 +25,23 @@ class RunTest(BenchTest):
         self.assertIn(f"churn x{crowd}*", output)
         self.assertNotIn("churn x1*", output)
 
+    def test_two_builds_run_beside_a_control_and_the_floor(self) -> None:
+        (self.folder / "other").symlink_to(BIN_DIR)
+        done = self.bench(*QUICK, "--rounds", "2", "--workload", "churn", "--threads", "1",
+                          "--against", "other", "--allocators", "tieralloc-malloc,floor-malloc",
+                          "--json", "run.json", "--verbose")
+        (row,) = json.loads((self.folder / "run.json").read_text())["rows"]
+        rounds = {name: len(cell["samples"]["rate"]) for name, cell in row["cells"].items()}
+        self.assertEqual(rounds,
+                         {"tieralloc-malloc": 2, "tieralloc-malloc-again": 2,
+                          "tieralloc-malloc-before": 2, "floor-malloc": 2})
+        self.assertIn("other/libtieralloc_malloc.so", done.stderr)
+        self.assertIn("preloaded, over before", done.stdout)
+        self.assertIn("The control differs by", done.stdout)
+
+    def test_a_build_that_does_not_exist_is_refused(self) -> None:
+        self.refuses("neither a directory nor a commit", *QUICK, "--against", "no-such-build")
+
     def test_lua_output_is_captured_whole(self) -> None:
         script = self.write("a.lua", "print(1, 'a') io.write('b') io.stdout:write('c') "
                                      "os.exit(true) print('never')")

@@ -33,7 +33,7 @@ class WorkloadTest(BenchTest):
                          {each.name for each in catalog.WORKLOADS} - NEEDS_REDIS)
 
     def test_wide(self) -> None:
-        names = self.members("wide")
+        names = self.members("wide") - self.members("structures")
         self.each_gives_a_figure(names, "tieralloc,tieralloc-single,tieralloc-malloc,bump",
                                  "--workload", ",".join(names), "--threads", "1,3")
 

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "benchmarks/worker/apis.h"
+#include "benchmarks/worker/gauge.h"
 #include "benchmarks/worker/process.h"
 
 namespace bench {
@@ -57,9 +58,11 @@ bool Loop::advance() {
   Phase wanted = wanted_.load();
   if (wanted == Phase::kTiming) {
     operations_ = 0;
+    gauge_ = read_gauge() / 2;
     started_ = now();
   } else if (wanted == Phase::kTimed) {
     rate_ = static_cast<double>(operations_) / (now() - started_);
+    gauge_ += read_gauge() / 2;
   }
   phase_.store(wanted);
   // Loops that ran on could starve one that is still setting up, as readers starve a writer in
@@ -94,7 +97,9 @@ void run_loops(const Options &options, size_t count, const std::function<void(Lo
   for (std::thread &thread : threads) thread.join();
 
   double rate = 0;
-  for (const Loop &loop : loops) rate += loop.rate();
+  double gauges = 0;
+  for (const Loop &loop : loops) rate += loop.rate(), gauges += loop.gauge();
+  emit("gauge", gauges / static_cast<double>(count));
   emit("rate", rate);
   if (has_counters) emit_counters(before, after, rate);
 }

@@ -31,6 +31,7 @@ class alignas(kCacheLine) Loop {
 
   // Operations a second, from Phase::kTimed on.
   double rate() const { return rate_; }
+  double gauge() const { return gauge_; }  // the mean of those before and after the window
 
  private:
   bool advance();
@@ -41,6 +42,7 @@ class alignas(kCacheLine) Loop {
   uint64_t operations_ = 0;
   double started_ = 0;
   double rate_ = 0;
+  double gauge_ = 0;
 };
 
 // Runs `body` on `count` loops: an untimed warm-up of at least one step, then the timed window.
