@@ -6,6 +6,7 @@ package(default_visibility = [
     "//:__pkg__",
     "//tests:__subpackages__",
     "//tools/install_files:__pkg__",
+    "//tools/launcher:__pkg__",
 ])
 
 config_setting(
@@ -31,42 +32,8 @@ layer(
 )
 
 layer(
-    name = "unwind",
-    srcs = glob(["profile/unwind.*"]),
-    copts = ["-fPIC"],  # one object serves programs and shared libraries
-    deps = [],
-)
-
-# Gives unwind.c a copy of libgcc's unwinder that nothing else can see; unwind.c says why. A
-# toolchain without libgcc_eh.a leaves the calls to the program's unwinder. It is a genrule because
-# no one way of naming CcInfo works both in Bazel 9 and with the rules_cc that Bazel 4 downloads.
-genrule(
-    name = "unwinder",
-    srcs = [":unwind"],
-    outs = ["unwinder.o"],
-    cmd = """
-        archive=
-        for each in $(SRCS); do
-            case $$each in *.pic.a) archive=$$each ;; *.a) archive=$${archive:-$$each} ;; esac
-        done
-        unwinder=$$($(CC) -print-file-name=libgcc_eh.a)
-        [ -f "$$unwinder" ] || unwinder=
-        $(CC) -r -nostdlib -o $@ -Wl,--whole-archive "$$archive" -Wl,--no-whole-archive $$unwinder
-        $(OBJCOPY) --wildcard --localize-symbol='_Unwind_*' --localize-symbol='__*register_frame*' \\
-            --localize-symbol=__frame_state_for $@
-    """,
-    toolchains = ["@bazel_tools//tools/cpp:current_cc_toolchain"],
-)
-
-layer(
     name = "profile",
-    srcs = glob(
-        ["profile/*"],
-        exclude = [
-            "profile/unwind.c",
-            "profile/*.bzl",
-        ],
-    ) + [":unwinder"],
+    srcs = glob(["profile/*"]),
     copts = ["-Os"],  # every program links it, and few run it
     deps = [":base"],
 )
@@ -92,7 +59,13 @@ layer(
 layer(
     name = "stack",
     srcs = glob(["depot/stack.*"]),
-    copts = ["-fno-sanitize=thread"],  # stack.c says why
+    copts = [
+        "-fno-sanitize=thread",  # stack.c says why
+        # A compiler with its own sysroot finds ConcurrencyKit here, after all of its own headers.
+        # Bazel knows only that compiler's system folders, so system headers stay out of the .d file.
+        "-idirafter/usr/include",
+        "-MMD",
+    ],
     deps = [":base"],
 )
 
@@ -105,7 +78,7 @@ layer(
 layer(
     name = "cache",
     srcs = glob(["cache/*"]),
-    deps = [":base"],
+    deps = [":depot"],
 )
 
 layer(
@@ -113,7 +86,6 @@ layer(
     srcs = glob(["heap/*"]),
     deps = [
         ":cache",
-        ":depot",
         ":pool",
     ],
 )

@@ -64,7 +64,30 @@ inline constexpr std::size_t natural_alignment = 8;
   }
 }
 
+// How many objects fit in the block that `heap` has given for `count`. The block comes first,
+// because a heap's first use settles its policy.
+template <class T>
+std::size_t real_count(tier_heap *heap, std::size_t count) noexcept {
+  std::size_t n = count * sizeof(T);
+  // A big block that is aligned beyond a cache line may not be rounded up as others are.
+  if (alignof(T) > 64 && tier_aligned_size_(n, alignof(T)) == SIZE_MAX) return count;
+  return tier_heap_real_size(heap, n) / sizeof(T);
+}
+
 }  // namespace internal
+
+// What allocate_at_least gives: a block, and how many objects it has room for. It may be
+// deallocated with any count from the one that was asked for up to this one.
+#ifdef __cpp_lib_allocate_at_least
+template <class Pointer>
+using allocation_result = std::allocation_result<Pointer>;
+#else
+template <class Pointer>
+struct allocation_result {
+  Pointer ptr;
+  std::size_t count;
+};
+#endif
 
 // ---- Heaps made at compile time ---------------------------------------------------------------
 
@@ -91,6 +114,11 @@ class declared_allocator {
   [[nodiscard, gnu::always_inline]] T *allocate(std::size_t count) const {
     return static_cast<T *>(
         internal::or_bad_alloc(Instance::allocate(internal::bytes_for<T>(count), alignof(T))));
+  }
+
+  [[nodiscard]] allocation_result<T *> allocate_at_least(std::size_t count) const {
+    T *p = allocate(count);
+    return {p, internal::real_count<T>(heap(), count)};
   }
 
   [[gnu::always_inline]] void deallocate(T *p, std::size_t count) const noexcept {
@@ -186,6 +214,11 @@ class heap_allocator {
 
   [[nodiscard, gnu::always_inline]] T *allocate(std::size_t count) const {
     return static_cast<T *>(internal::allocate(handle_, internal::bytes_for<T>(count), alignof(T)));
+  }
+
+  [[nodiscard]] allocation_result<T *> allocate_at_least(std::size_t count) const {
+    T *p = allocate(count);
+    return {p, internal::real_count<T>(handle_, count)};
   }
 
   [[gnu::always_inline]] void deallocate(T *p, std::size_t count) const noexcept {

@@ -20,9 +20,9 @@
 #include "internal/compiler.h"
 
 #define TIER_VERSION_MAJOR 1
-#define TIER_VERSION_MINOR 1
+#define TIER_VERSION_MINOR 2
 #define TIER_VERSION_PATCH 0
-#define TIER_VERSION "1.1.0"
+#define TIER_VERSION "1.2.0"
 
 #ifdef __cplusplus
 extern "C" {
@@ -114,6 +114,17 @@ TIER_INLINE_ void tier_flush(void);
 /* This heap as a handle, for the tier_heap_ calls. */
 TIER_API_ tier_heap *tier_default_heap(void);
 
+/* ---- The same heap, for other languages -------------------------------------------------- */
+
+/* tier_alloc and the rest are inline, so they have no symbols. These are exported under their own
+ * names. Each does what the call without "sized_" does, and the two kinds may be mixed. */
+TIER_API_ void *tier_sized_alloc(size_t n);
+TIER_API_ void *tier_sized_alloc_zeroed(size_t n);
+TIER_API_ void *tier_sized_realloc(void *p, size_t old_n, size_t new_n);
+TIER_API_ void tier_sized_free(void *p, size_t n);
+TIER_API_ void *tier_sized_alloc_aligned(size_t n, size_t alignment);
+TIER_API_ void tier_sized_free_aligned(void *p, size_t n, size_t alignment);
+
 /* ---- The process-wide single-client heap ------------------------------------------------- */
 
 /* tier_single_alloc, tier_single_free and so on: every call above, for one thread at a time. */
@@ -154,7 +165,8 @@ TIER_API_ void *tier_heap_compact(tier_heap *heap, void *p, size_t n);
 
 /* Calls `visit` once for each block that is live when the walk begins, with its real size. Returns
  * true if all were visited. Otherwise errno is ECANCELED if a visit returned false, ENOMEM, or
- * ENOTSUP: for an unchecked classic heap, or where other threads' caches cannot be emptied.
+ * ENOTSUP: for an unchecked classic heap, or where other threads' caches cannot be emptied. It is
+ * ENOTRECOVERABLE in the child of a fork that caught another thread changing the heap's lists.
  *
  * No lock is held during a visit, so it may use the heap. Other threads may too. Blocks that
  * stay live are then still visited once, but new ones can be missed, and free ones, which may be
@@ -229,8 +241,10 @@ typedef struct tier_stats {
   size_t threads; /* caches that exist now */
   size_t class_count;
   tier_class_stats classes[TIER_STATS_MAX_CLASSES];
-  size_t limit;      /* from the policy or the setting; 0 for none */
-  size_t soft_limit; /* from the setting; 0 for none */
+  size_t limit;          /* from the policy or the setting; 0 for none */
+  size_t soft_limit;     /* from the setting; 0 for none */
+  size_t idle;           /* whole free pages that are in memory, and the depot's blocks */
+  size_t idle_allowance; /* the most that the heap means `idle` to be now */
 } tier_stats;
 
 /* Allocates nothing. Any thread may read a thread-safe heap; only its client may read a
@@ -249,8 +263,8 @@ TIER_INLINE_ size_t tier_stats_format(const tier_stats *stats, size_t count, tie
 
 /* Writes what has been sampled in all heaps (see profile_rate below) as a pprof profile.proto, with
  * inuse_space, inuse_objects, alloc_space and alloc_objects, and each heap's name in the label
- * "heap". Any thread may call it, and a signal handler. Gives false with write's errno, or ENOMEM.
- */
+ * "heap". Any thread may call it, and it is the only call here that a signal handler may. Gives
+ * false with write's errno, or ENOMEM; it never raises SIGPIPE or SIGXFSZ. */
 TIER_API_ bool tier_profile_write(int fd);
 
 /* ---- Settings ---------------------------------------------------------------------------- */
@@ -267,15 +281,23 @@ TIER_API_ bool tier_profile_write(int fd);
  *   leak_report        off   list a checked heap's live blocks at destroy and at exit
  *   sanitizer_hooks    on    show blocks to AddressSanitizer and memcheck when they are present
  *   hardened           off   harden every heap that is first used from now on
- *   limit              off   most bytes that each process-wide heap may hold
- *   soft_limit         off   above it, such a heap gives free memory back at once; "auto" takes
- *                            80% of the cgroup's limit
+ *   limit              off   most bytes that each process-wide heap may hold; 0 is "off"
+ *   soft_limit         off   above it, such a heap gives free memory back at once, so 0 means
+ *                            always; "auto" is "80%"
  *   profile_rate       off   sample one allocation in about this many bytes; 512K with a path
  *   profile_path       off   write a heap profile here at exit; %p is the pid and %n a count
- *   profile_signal     off   also write one there on this signal, such as USR2
+ *   profile_signal     off   also write it, and the statistics, on this signal, such as RTMIN+3
+ *   profile_growth     off   also write it each time that the peak of live bytes grows this much
+ *   stats_path         off   write the statistics here at exit: as .prom, .json or else text
+ *   report_every       off   also write the statistics and the profile this often, from a thread
+ *
+ * A size is such as "512M" or "512Mi", in powers of 1024. Either limit may be a share of the
+ * cgroup's, such as "80%". "false" and "no" mean "off", also for a path, as "0" does there. Space
+ * and quotes around a value are ignored. If "hardened" or "checked" comes too late for a
+ * process-wide heap, such as malloc's, a line on stderr says so; later heaps still get it.
  *
  * An unknown name or a bad value changes nothing, prints one line on stderr, and gives false with
- * errno == EINVAL. So does a background thread that cannot start, with pthread_create's error. */
+ * errno == EINVAL. So does a thread of ours that cannot start, with pthread_create's error. */
 TIER_API_ bool tier_configure(const char *name, const char *value);
 
 /* A size in bytes or a time in milliseconds (INT64_MAX for "off"), a switch or the presence of a

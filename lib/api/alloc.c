@@ -23,17 +23,32 @@ static void scavenge(tier_core *core, tier_effort effort) {
   tier_upkeep_scavenge(core, tier_threads_find_cache(core), effort);
 }
 
+static inline void *alloc_once(tier_core *core, const tier_request *request, tier_effort effort) {
+  if (effort != TIER_USUAL) scavenge(core, effort);
+  return core->checker ? tier_checker_alloc(core, request, effort)
+                       : tier_blocks_alloc(core, request, effort);
+}
+
+/* The tries are counted, because other threads may give memory back without end. */
+static void *alloc_at_last(tier_core *core, const tier_request *request) {
+  enum { MOST_TRIES = 16 };
+  for (int tries = 1;; tries++) {
+    tier_outflow before = tier_upkeep_outflow(core);
+    void *p = alloc_once(core, request, TIER_LAST);
+    if (p || tries == MOST_TRIES || !tier_upkeep_await_outflow(core, before)) return p;
+  }
+}
+
 static inline void *attempt_alloc(tier_heap *heap, const void *context, tier_effort effort) {
   const tier_request *request = context;
   tier_core *core = tier_handle_core(heap);
   if (TIER_UNLIKELY_(!core)) core = tier_handle_open(heap);
   if (!core) return NULL;
   tier_handle_enter(core, NULL, request->size);
-  if (effort != TIER_USUAL) scavenge(core, effort);
-  void *p = core->checker ? tier_checker_alloc(core, request, effort)
-                          : tier_blocks_alloc(core, request, effort);
+  void *p = effort == TIER_LAST ? alloc_at_last(core, request) : alloc_once(core, request, effort);
   tier_handle_leave(core);
   tier_background_start_if_needed(core);
+  if (core->shared) tier_settings_follow_cgroup();
   return p;
 }
 
@@ -74,19 +89,30 @@ TIER_ALWAYS_ void *serve(tier_heap *heap, tier_request request) {
   return tier_watched_allocated(heap, tier_serve(heap, &request), request.size);
 }
 
-void *TIER_LAYOUT_(tier_heap_alloc)(tier_heap *heap, size_t n) {
+/* Kept apart, so that the paths in front of them need no stack frame. */
+__attribute__((noinline)) TIER_UNSEEN static void *alloc_slow(tier_heap *heap, size_t n) {
   void *p;
   if (tier_watched_pop(bins_of(heap), n, n, &p)) return p;
   return serve(heap, (tier_request){.size = n});
 }
 
-void TIER_LAYOUT_(tier_heap_free)(tier_heap *heap, void *p, size_t n) {
+__attribute__((noinline)) static void free_slow(tier_heap *heap, void *p, size_t n) {
   if (!tier_watched_push(bins_of(heap), n, p)) tier_release(heap, p, n, 0);
+}
+
+/* Code from the headers of 1.0 and 1.1 comes here without having tried the magazine. */
+TIER_UNSEEN void *TIER_LAYOUT_(tier_heap_alloc)(tier_heap *heap, size_t n) {
+  void *p;
+  return tier_pop_(bins_of(heap), TIER_EITHER_, n, &p) ? p : alloc_slow(heap, n);
+}
+
+void TIER_LAYOUT_(tier_heap_free)(tier_heap *heap, void *p, size_t n) {
+  if (!tier_push_(bins_of(heap), TIER_EITHER_, n, p)) free_slow(heap, p, n);
 }
 
 static bool pop(tier_heap *heap, size_t n, size_t asked, void **p) {
   tier_bins_ *bins = bins_of(heap);
-  return tier_pop_(bins, true, n, p) || tier_watched_pop(bins, n, asked, p);
+  return tier_pop_(bins, TIER_EITHER_, n, p) || tier_watched_pop(bins, n, asked, p);
 }
 
 void *tier_heap_alloc_zeroed(tier_heap *heap, size_t n) {
@@ -109,7 +135,7 @@ void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment
   if (!p) return;
   tier_bins_ *bins = bins_of(heap);
   size_t size = tier_inline_size_(heap->policy, n, alignment);
-  if (!tier_push_(bins, true, size, p) && !tier_watched_push(bins, size, p)) {
+  if (!tier_push_(bins, TIER_EITHER_, size, p) && !tier_watched_push(bins, size, p)) {
     tier_release(heap, p, n, alignment);
   }
 }

@@ -4,8 +4,8 @@
 #include <signal.h>
 #include <string.h>
 
+#include "lib/base/generation.h"
 #include "lib/base/message.h"
-#include "lib/base/os.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
@@ -17,8 +17,8 @@ static pthread_t thread;
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
-static bool running;  /* written with both mutexes */
-static pid_t process; /* that it runs in */
+static bool running;        /* written with both mutexes */
+static uint32_t generation; /* of the process that it runs in; a child can have its parent's id */
 
 bool tier_background_is_put_off;
 
@@ -90,7 +90,7 @@ static void *run(void *unused) {
 static int start(void) {
   sigset_t all;
   sigset_t old;
-  process = tier_os_process_id();
+  generation = tier_generation();
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &old);
   int error = pthread_create(&thread, NULL, run, NULL);
@@ -140,7 +140,7 @@ void tier_background_start_now(void) {
 }
 
 void tier_background_after_fork_in_child(void) {
-  if (running && process == tier_os_process_id())
+  if (running && generation == tier_generation())
     return; /* an earlier handler's allocation started it */
   bool was_running = running;
   control = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;

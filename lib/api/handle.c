@@ -67,7 +67,8 @@ tier_policy tier_handle_policy(tier_heap *heap) {
 
 /* A single-client heap takes no lock unless it has asked for a report at exit. */
 static bool needs_registry(const tier_policy *policy) {
-  return !policy->single_client || policy->checked || tier_settings_get(TIER_STATS_AT_EXIT);
+  return !policy->single_client || policy->checked || tier_settings_get(TIER_STATS_AT_EXIT) ||
+         tier_settings_get(TIER_STATS_PATH);
 }
 
 /* Makes the core of a declared heap, unless another thread has, or that of a new heap. */

@@ -4,17 +4,18 @@
 #include <string.h>
 
 #include "lib/api/background.h"
+#include "lib/api/handle.h"
+#include "lib/api/reports.h"
 #include "lib/api/stats.h"
 #include "lib/api/watched.h"
 #include "lib/base/generation.h"
 #include "lib/base/message.h"
 #include "lib/base/os.h"
-#include "lib/base/settings.h"
+#include "lib/base/settings_text.h"
 #include "lib/checked/checker.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
 #include "lib/profile/dump.h"
-#include "lib/profile/pprof.h"
 
 #ifdef __GLIBC__
 #include <sys/single_threaded.h>
@@ -25,9 +26,34 @@ static bool has_one_thread(void) { return false; }
 
 const char *tier_version(void) { return TIER_VERSION; }
 
+/* A process may have both of our libraries. The loader then gives every call to the first, and this
+ * name too. The other has nothing to report, and must not overwrite the first one's files. */
+static const char this_copy;
+TIER_API_ __attribute__((weak)) const char *TIER_LAYOUT_(tier_first_copy) = &this_copy;
+
+static bool is_first_copy(void) { return TIER_PEEK(TIER_LAYOUT_(tier_first_copy)) == &this_copy; }
+
 static bool reports_at_exit(void) {
   return tier_settings_get(TIER_STATS_AT_EXIT) || tier_settings_get(TIER_LEAK_REPORT) ||
-         tier_settings_get(TIER_PROFILE_PATH);
+         tier_settings_get(TIER_PROFILE_PATH) || tier_settings_get(TIER_STATS_PATH);
+}
+
+/* A heap takes `hardened` and `checked` at its first use. A checked one stops on the faults of
+ * both. */
+static bool has_missed(tier_heap *heap, tier_setting_id id) {
+  tier_core *core = tier_handle_core(heap);
+  return core && !core->policy.checked && !(id == TIER_HARDENED && core->policy.hardened);
+}
+
+static void say_if_too_late(tier_setting_id id) {
+  if ((id != TIER_HARDENED && id != TIER_CHECKED) || !tier_settings_get(id)) return;
+  const char *heap = NULL;
+  if (has_missed(tier_single_heap(), id)) heap = "the single-client heap";
+  if (has_missed(tier_default_heap(), id))
+    heap = tier_default_keys ? "malloc's heap" : "the default heap";
+  if (!heap) return;
+  tier_say("%s=on comes too late for %s, which is already in use; set TIERALLOC_%s=on instead",
+           tier_settings_name(id), heap, id == TIER_HARDENED ? "HARDENED" : "CHECKED");
 }
 
 bool tier_configure(const char *name, const char *value) {
@@ -39,6 +65,10 @@ bool tier_configure(const char *name, const char *value) {
       (id == TIER_DECAY || id == TIER_SOFT_LIMIT) && !TIER_PEEK(tier_background_is_put_off);
   if (id == TIER_BACKGROUND_THREAD || retimes) error = tier_background_update();
   if (id == TIER_PROFILE_SIGNAL) error = tier_dump_update_signal();
+  bool concerns_reports = id == TIER_STATS_PATH || id == TIER_PROFILE_PATH ||
+                          id == TIER_REPORT_EVERY || id == TIER_PROFILE_SIGNAL;
+  if (concerns_reports && !error) error = tier_reports_update();
+  say_if_too_late(id);
   tier_watched_follow_settings();
   if (reports_at_exit()) tier_keep_stderr();
   if (error) errno = error;
@@ -54,7 +84,7 @@ int64_t tier_setting(const char *name) {
 }
 
 bool tier_profile_write(int fd) {
-  int error = tier_pprof_write(fd);
+  int error = tier_dump_to_descriptor(fd);
   if (error) errno = error;
   return !error;
 }
@@ -63,6 +93,16 @@ static void after_fork_in_child(void) {
   tier_generation_in_child();
   tier_threads_after_fork_in_child();
   tier_background_after_fork_in_child();
+  if (is_first_copy()) tier_reports_after_fork_in_child();
+}
+
+static void say_if_no_path(void) {
+  if (tier_settings_get(TIER_PROFILE_PATH)) return;
+  if (tier_settings_get(TIER_PROFILE_GROWTH) != TIER_SETTING_OFF)
+    tier_say("profile_growth writes nothing until profile_path is set");
+  if (tier_settings_get(TIER_REPORT_EVERY) != TIER_SETTING_OFF &&
+      !tier_settings_get(TIER_STATS_PATH))
+    tier_say("report_every writes nothing until stats_path or profile_path is set");
 }
 
 /* pthread_atfork can allocate under its own lock, so it must not be called from an allocation. */
@@ -78,8 +118,12 @@ __attribute__((constructor(101))) static void start_up(void) {
   if (has_one_thread()) tier_os_prepare_fence();
   if (reports_at_exit()) tier_keep_stderr();
   tier_watched_follow_settings();
-  if (tier_settings_get(TIER_PROFILE_SIGNAL)) tier_dump_update_signal();
   TIER_POKE(tier_background_is_put_off, tier_settings_get(TIER_BACKGROUND_THREAD));
+  if (is_first_copy()) {
+    if (tier_settings_get(TIER_PROFILE_SIGNAL)) tier_dump_update_signal();
+    say_if_no_path();
+    tier_reports_update();
+  }
   errno = saved;
 }
 
@@ -90,11 +134,11 @@ __attribute__((noinline)) static void print_stats(tier_core *core) {
 }
 
 __attribute__((destructor(101))) static void report_at_exit(void) {
-  tier_dump_write();
+  if (is_first_copy()) tier_reports_finish(has_one_thread());
   bool stats = tier_settings_get(TIER_STATS_AT_EXIT);
   bool leaks = tier_settings_get(TIER_LEAK_REPORT);
   if (!stats && !leaks) return;
-  tier_lock_take(&tier_registry_lock);
+  tier_lock_take_to_read(&tier_registry_lock);
   for (size_t slot = 1; slot < tier_registry_end(); slot++) {
     tier_core *core = tier_registry_at(slot);
     /* Only its client may read a single-client heap, and that might be a running thread. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lib/api/handle.h"
+#include "lib/heap/idle.h"
 #include "lib/heap/overflow.h"
 
 _Static_assert(TIER_CLASSES - 1 <= TIER_STATS_MAX_CLASSES, "tier_stats has room for each class");
@@ -15,7 +16,7 @@ static size_t minus(size_t a, size_t b) { return a > b ? a - b : 0; } /* running
 static tier_class_stats *class_of(tier_stats *stats, size_t k) { return &stats->classes[k - 1]; }
 
 static void gather_classic(tier_classic *pool, tier_stats *stats) {
-  tier_lock_take(&pool->lock);
+  tier_lock_take_to_read(&pool->lock);
   stats->pool = tier_classic_range_size(pool) + (pool->leaving.start ? pool->leaving.size : 0);
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
     tier_class_stats *class = class_of(stats, k);
@@ -29,7 +30,7 @@ static void gather_classic(tier_classic *pool, tier_stats *stats) {
 
 static void gather_solos(tier_core *core, tier_stats *stats) {
   tier_solos *solos = &core->solos;
-  tier_lock_take(&solos->lock);
+  tier_lock_take_to_read(&solos->lock);
   stats->in_use += solos->used * TIER_PAGE;
   stats->pool += (solos->spare + solos->kept_pages) * TIER_PAGE;
   stats->unbacked += (solos->spare + solos->kept_pages - solos->kept_backed) * TIER_PAGE;
@@ -38,7 +39,7 @@ static void gather_solos(tier_core *core, tier_stats *stats) {
 }
 
 static void gather_pages(tier_pages *pages, tier_stats *stats) {
-  tier_lock_take(&pages->lock);
+  tier_lock_take_to_read(&pages->lock);
   stats->in_use += pages->used[0] * TIER_PAGE;
   stats->pool += (pages->free + pages->rounding) * TIER_PAGE;
   stats->unbacked += (pages->free - pages->free_backed) * TIER_PAGE;
@@ -54,7 +55,7 @@ static void gather_shard(const tier_core *core, tier_shard *shard, tier_stats *s
   for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++)
     gather_pages(&shard->pages[kind], stats);
   tier_pool_shard *spans = &shard->spans;
-  tier_lock_take(&spans->lock);
+  tier_lock_take_to_read(&spans->lock);
   stats->unbacked += spans->purged_pages * TIER_PAGE;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
     class_of(stats, k)->in_use += spans->classes[k].lent * tier_class_size(k);
@@ -79,7 +80,7 @@ static void gather_kept(tier_core *core, size_t shard, tier_stats *stats) {
 /* A parked cache belongs to no thread, so its blocks count as the depot's. */
 static void gather_caches(tier_core *core, tier_stats *stats) {
   enum { AT_A_TIME = 64 }; /* so that threads can start and end meanwhile */
-  tier_lock_take(&core->caches_lock);
+  tier_lock_take_to_read(&core->caches_lock);
   stats->threads = core->budget.caches;
   size_t seen = 0;
   for (const tier_cache *cache = core->caches; cache; cache = cache->next) {
@@ -91,7 +92,7 @@ static void gather_caches(tier_core *core, tier_stats *stats) {
     }
     if (++seen % AT_A_TIME == 0) {
       tier_lock_drop(&core->caches_lock);
-      tier_lock_take(&core->caches_lock);
+      tier_lock_take_to_read(&core->caches_lock);
     }
   }
   tier_lock_drop(&core->caches_lock);
@@ -140,7 +141,7 @@ static void gather_limits(const tier_level_one *level, tier_stats *stats) {
 
 void tier_stats_gather(tier_core *core, tier_stats *stats) {
   start(&core->policy, stats);
-  tier_lock_take(&core->pass.moving);
+  tier_lock_take_to_read(&core->pass.moving);
   stats->in_use = TIER_PEEK(core->direct.in_use);
   stats->held = TIER_PEEK(core->level.held);
   stats->peak_held = tier_max(TIER_PEEK(core->level.peak_held), stats->held);
@@ -154,6 +155,10 @@ void tier_stats_gather(tier_core *core, tier_stats *stats) {
     gather_kept(core, shard, stats);
   }
   gather_caches(core, stats);
+  if (tier_core_is_tuned(core)) {
+    stats->idle = tier_idle_pages(core) * TIER_PAGE;
+    stats->idle_allowance = tier_idle_allowance(core) * TIER_PAGE;
+  }
   tier_lock_drop(&core->pass.moving);
   if (core->checker) gather_checker(core, stats);
   add_up(stats);

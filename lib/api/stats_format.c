@@ -39,6 +39,8 @@ static const figure figures[] = {
     OF_HEAP(threads, "", "Thread caches."),
     OF_HEAP(limit, "_bytes", "The most bytes that may be held, or 0."),
     OF_HEAP(soft_limit, "_bytes", "The size above which free memory goes back at once, or 0."),
+    OF_HEAP(idle, "_bytes", "Free bytes that are in memory."),
+    OF_HEAP(idle_allowance, "_bytes", "The most idle bytes that the heap means to keep."),
 };
 
 /* They are in the struct's order, and an earlier release's struct ends before the last ones. */
@@ -71,6 +73,7 @@ typedef struct writer {
   size_t length; /* of the whole text, or with `to_stderr` of what is not yet written */
   bool to_stderr;
   size_t stats_size;
+  const tier_stats_origin *origin; /* or NULL */
 } writer;
 
 enum { LONGEST_PIECE = 256 };
@@ -104,9 +107,9 @@ static size_t character_length(const unsigned char *p, size_t left) {
 #define REPLACEMENT_CHARACTER "\xEF\xBF\xBD"
 
 /* In quotes. Both JSON and Prometheus need UTF-8; Prometheus has no \u escape. */
-static void put_name(writer *out, const tier_stats *stats, tier_format format) {
-  const unsigned char *p = (const unsigned char *)stats->name;
-  const unsigned char *end = p + strnlen(stats->name, TIER_NAME_SIZE);
+static void put_quoted(writer *out, const char *text, size_t size, tier_format format) {
+  const unsigned char *p = (const unsigned char *)text;
+  const unsigned char *end = p + strnlen(text, size);
   put(out, "\"");
   for (size_t length; p != end; p += tier_max(length, 1)) {
     length = character_length(p, (size_t)(end - p));
@@ -121,6 +124,10 @@ static void put_name(writer *out, const tier_stats *stats, tier_format format) {
     }
   }
   put(out, "\"");
+}
+
+static void put_name(writer *out, const tier_stats *stats, tier_format format) {
+  put_quoted(out, stats->name, TIER_NAME_SIZE, format);
 }
 
 static void put_text(writer *out, const tier_stats *stats) {
@@ -206,6 +213,10 @@ static void put_sample(writer *out, const figure *f, const tier_stats *stats, si
   put(out, "tieralloc_%s%s%s{heap=", class ? "class_" : "", f->name, f->suffix);
   put_name(out, stats, TIER_FORMAT_PROMETHEUS);
   if (ordinal > 1) put(out, ",ordinal=\"%zu\"", ordinal);
+  if (out->origin) {
+    put(out, ",pid=\"%" PRIu32 "\",file=", out->origin->pid);
+    put_quoted(out, out->origin->file, TIER_SETTING_PATH_SIZE, TIER_FORMAT_PROMETHEUS);
+  }
   if (class) put(out, ",block_size=\"%zu\"", class->block_size);
   put(out, "} %" PRIu64 "\n", class ? read_at(class, f->in_class) : read_at(stats, f->in_heap));
 }
@@ -227,11 +238,9 @@ static void put_metric(writer *out, const figure *f, const heaps *heaps, bool by
   }
 }
 
-size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_size, size_t count,
-                                       tier_format format, char *buffer, size_t size) {
-  heaps heaps = {(const char *)stats, stats_size, count};
-  writer out = {buffer, size, 0, false, stats_size};
-  if (size > 0) buffer[0] = '\0';
+static size_t put_document(writer out, heaps heaps, tier_format format) {
+  size_t count = heaps.count;
+  if (out.size > 0) out.buffer[0] = '\0';
   switch (format) {
     case TIER_FORMAT_TEXT:
       for (size_t i = 0; i < count; i++) put_text(&out, heap_at(&heaps, i));
@@ -256,9 +265,21 @@ size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_siz
   return out.length;
 }
 
+size_t TIER_LAYOUT_(tier_stats_format)(const tier_stats *stats, size_t stats_size, size_t count,
+                                       tier_format format, char *buffer, size_t size) {
+  return put_document((writer){buffer, size, 0, false, stats_size, NULL},
+                      (heaps){(const char *)stats, stats_size, count}, format);
+}
+
+size_t tier_stats_format_file(const tier_stats *stats, size_t count, tier_format format,
+                              const tier_stats_origin *origin, char *buffer, size_t size) {
+  return put_document((writer){buffer, size, 0, false, sizeof *stats, origin},
+                      (heaps){(const char *)stats, sizeof *stats, count}, format);
+}
+
 void tier_stats_print(const tier_stats *stats) {
   char buffer[4 * LONGEST_PIECE];
-  writer out = {buffer, sizeof buffer, 0, true, sizeof *stats};
+  writer out = {buffer, sizeof buffer, 0, true, sizeof *stats, NULL};
   put_text(&out, stats);
   tier_write_stderr(buffer, out.length);
 }

@@ -2,13 +2,14 @@
 #include <errno.h>
 
 #include "lib/api/handle.h"
+#include "lib/base/generation.h"
 #include "lib/cache/reclaim.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
 
 static bool others_have_blocks(tier_core *core, const tier_cache *own) {
   bool found = false;
-  tier_lock_take(&core->caches_lock);
+  tier_lock_take_to_read(&core->caches_lock);
   for (const tier_cache *cache = core->caches; cache && !found; cache = cache->next) {
     found = cache != own && TIER_PEEK(cache->granted) > 0;
   }
@@ -22,11 +23,13 @@ static int list_live_blocks(tier_core *core, tier_census *census) {
     tier_checker_list_live(core, census);
   } else {
     tier_cache *own = tier_threads_find_cache(core);
+    uint32_t generation = core->shared ? tier_generation_hold_forks() : 0;
     tier_upkeep_scavenge(core, own, TIER_SCAVENGE);
+    if (core->shared) tier_generation_allow_forks(generation);
     if (others_have_blocks(core, own) && !tier_reclaim_fence()) return ENOTSUP;
     tier_census_take(census, core);
   }
-  return census->failed ? ENOMEM : 0;
+  return census->failed ? ENOMEM : census->lost ? ENOTRECOVERABLE : 0;
 }
 
 bool tier_heap_walk(tier_heap *heap, bool (*visit)(void *context, void *p, size_t size),

@@ -4,6 +4,7 @@
 #include "lib/api/watched.h"
 
 #include "lib/heap/registry.h"
+#include "lib/profile/dump.h"
 
 TIER_TLS_ tier_sampler tier_watched_sampler;
 
@@ -73,6 +74,7 @@ void *tier_watched_count(tier_heap *heap, void *p, size_t size, const void *call
   tier_weight weight;
   if (p && hide_own_lists(core) && tier_sampler_choose(&tier_watched_sampler, size, &weight)) {
     tier_samples_add(core, core->name, p, weight, caller);
+    tier_dump_if_grown();
   }
   return p;
 }

@@ -79,37 +79,29 @@ TIER_ALWAYS_ bool tier_watched_push_unsized(const tier_bins_ *shown, size_t k, v
     size_t found = tier_hardening_class(cache->seal, p);
     if (k && found != tier_max(k, TIER_SEALED_CLASS)) return false;
     k = found;
-  } else if (TIER_PEEK(cache->bins->bin[k].head) == p) {
-    return false; /* free names a block that is freed twice in a row */
   }
-  return tier_cache_push(cache, k, p); /* class 0 is always full */
+  /* Class 0 is always full. free names a block that is freed twice in a row. */
+  return cache->seal ? tier_cache_push(cache, k, p)
+                     : tier_push_warily_(cache->bins, TIER_EITHER_, TIER_KEY_(k), p);
 }
 
 TIER_ALWAYS_ bool tier_watched_push(const tier_bins_ *shown, size_t n, void *p) {
   return n <= TIER_SMALL_MAX_ && tier_watched_push_unsized(shown, tier_class_of(n), p);
 }
 
-/* These two are most of what profiling costs malloc, so they have only the tests that a thread-safe
- * heap needs, and leave a hardened one to those above. If the lists are not hidden they miss again.
- */
-TIER_ALWAYS_ bool tier_watched_pop_key(const tier_bins_ *shown, size_t key, size_t asked,
-                                       void **p) {
-  const tier_cache *cache = shown->cache;
-  if (TIER_UNLIKELY_(!cache) || TIER_UNLIKELY_(cache->seal) ||
-      TIER_UNLIKELY_(tier_sampler_is_due(&tier_watched_sampler, asked)) ||
-      TIER_UNLIKELY_(cache->core->checker) || !tier_pop_key_(cache->bins, true, key, p)) {
+/* These two are most of what profiling costs malloc. `hidden` are the lists of a cache that is
+ * profiled, and neither checked nor hardened. */
+TIER_ALWAYS_ bool tier_watched_pop_key(tier_bins_ *hidden, size_t key, size_t asked, void **p) {
+  if (TIER_UNLIKELY_(tier_sampler_is_due(&tier_watched_sampler, asked)) ||
+      !tier_pop_key_(hidden, TIER_EITHER_, key, p)) {
     return false;
   }
   tier_sampler_pass(&tier_watched_sampler, asked);
   return true;
 }
 
-/* For a checked heap `key` must be that of class 0. */
-TIER_ALWAYS_ bool tier_watched_push_key(const tier_bins_ *shown, size_t key, void *p) {
-  const tier_cache *cache = shown->cache;
-  return TIER_LIKELY_(cache) && TIER_LIKELY_(!cache->seal) &&
-         TIER_LIKELY_(!tier_samples_may_have(p)) &&
-         tier_push_warily_(cache->bins, true, true, key, p);
+TIER_ALWAYS_ bool tier_watched_push_key(tier_bins_ *hidden, size_t key, void *p) {
+  return TIER_LIKELY_(!tier_samples_may_have(p)) && tier_push_warily_(hidden, TIER_EITHER_, key, p);
 }
 
 #endif

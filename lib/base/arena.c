@@ -13,6 +13,7 @@ typedef struct tier_arena_block {
 static bool add_block(tier_arena *arena, size_t needed) {
   /* Growing blocks keep the number of mappings logarithmic. */
   size_t size = tier_max(tier_max(BLOCK_SIZE, arena->mapped / 4), TIER_CACHE_LINE + needed);
+  size = tier_round_up(size, TIER_PAGE_SIZE_);
   tier_arena_block *block = tier_os_map_sparse(size, arena->guarded);
   if (!block) return false;
   *block = (tier_arena_block){arena->blocks, size};
@@ -26,14 +27,27 @@ static bool add_block(tier_arena *arena, size_t needed) {
   return true;
 }
 
+static bool has_room(tier_arena *arena, size_t size) {
+  return (uintptr_t)arena->end >= (uintptr_t)arena->next + size || add_block(arena, size);
+}
+
 void *tier_arena_alloc(tier_arena *arena, size_t size) {
   size = tier_round_up(size, TIER_CACHE_LINE);
   void *p = NULL;
   tier_lock_take(&arena->lock);
-  if ((uintptr_t)arena->end >= (uintptr_t)arena->next + size || add_block(arena, size)) {
+  if (has_room(arena, size)) {
     p = arena->next;
     arena->next += size;
   }
+  tier_lock_drop(&arena->lock);
+  return p;
+}
+
+/* Pages come from the end of a block, which is aligned. */
+void *tier_arena_alloc_page(tier_arena *arena) {
+  void *p = NULL;
+  tier_lock_take(&arena->lock);
+  if (has_room(arena, TIER_PAGE_SIZE_)) p = arena->end -= TIER_PAGE_SIZE_;
   tier_lock_drop(&arena->lock);
   return p;
 }

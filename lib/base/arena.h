@@ -18,6 +18,7 @@ typedef struct tier_arena {
 /* The arena lives in its own first block. NULL if there is no memory, here and below. */
 tier_arena *tier_arena_create(bool shared, bool guarded);
 void *tier_arena_alloc(tier_arena *arena, size_t size);
+void *tier_arena_alloc_page(tier_arena *arena); /* 4 KiB, and aligned so */
 void tier_arena_destroy(tier_arena *arena);
 
 #endif

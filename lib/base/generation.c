@@ -1,10 +1,17 @@
 #include "lib/base/generation.h"
 
 #include <tieralloc/tieralloc.h>
+#include <time.h>
 
 #include "lib/base/kernel.h"
 
+enum { NAP_NANOSECONDS = 200000, MOST_NAPS = 4000, FUTEX_WAIT_PRIVATE = 128 };
+
 uint64_t tier_generation_state;
+
+/* A generation in the high half, and how many of its threads hold forks off in the low half. This
+ * and the count of forks are sequentially consistent, so a holder or a fork sees the other. */
+static uint64_t holders;
 
 static long forking_process;
 static TIER_TLS_ bool is_forking_thread;
@@ -31,12 +38,49 @@ uint32_t tier_generation_during_fork(void) {
   return (uint32_t)(TIER_PEEK(tier_generation_state) >> 32);
 }
 
+static void nap(void) {
+  TIER_SYSCALL(SYS_futex, &(int){0}, FUTEX_WAIT_PRIVATE, 0,
+               &((struct timespec){0, NAP_NANOSECONDS}));
+}
+
+static uint32_t holders_in(uint64_t word, uint32_t generation) {
+  return word >> 32 == generation ? (uint32_t)word : 0;
+}
+
+static void count_holder(uint32_t generation, int change) {
+  uint64_t seen = TIER_PEEK(holders);
+  uint64_t next;
+  do {
+    next = (uint64_t)generation << 32 | (holders_in(seen, generation) + (uint32_t)change);
+  } while (!__atomic_compare_exchange_n(&holders, &seen, next, false, __ATOMIC_SEQ_CST,
+                                        __ATOMIC_RELAXED));
+}
+
+uint32_t tier_generation_hold_forks(void) {
+  uint32_t generation = tier_generation();
+  for (int naps = 0;; naps++) {
+    count_holder(generation, 1);
+    uint32_t forks = (uint32_t)__atomic_load_n(&tier_generation_state, __ATOMIC_SEQ_CST);
+    if (forks == 0 || is_forking_thread || naps == MOST_NAPS) return generation;
+    count_holder(generation, -1);
+    nap();
+  }
+}
+
+void tier_generation_allow_forks(uint32_t generation) {
+  if (generation == tier_generation()) count_holder(generation, -1); /* else a source forked */
+}
+
 void tier_generation_before_fork(void) {
   generation_of_parent =
       tier_generation(); /* this may itself be a child whose handlers are still running */
   is_forking_thread = true;
   TIER_POKE(forking_process, TIER_SYSCALL(SYS_getpid));
-  __atomic_fetch_add(&tier_generation_state, 1, __ATOMIC_RELEASE);
+  __atomic_fetch_add(&tier_generation_state, 1, __ATOMIC_SEQ_CST);
+  for (int naps = 0; naps < MOST_NAPS; naps++) {
+    if (!holders_in(__atomic_load_n(&holders, __ATOMIC_SEQ_CST), generation_of_parent)) break;
+    nap();
+  }
 }
 
 void tier_generation_in_parent(void) {

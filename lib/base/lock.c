@@ -25,6 +25,13 @@ static void pause_cpu(void) {
 #endif
 }
 
+/* Writers mark the lock. If readers did, a fork could catch one between the mutex and its mark. */
+static void set_changing(tier_lock *lock, bool changing) {
+  tier_order_for_fork();
+  lock->changing = changing;
+  tier_order_for_fork();
+}
+
 /* No thread of this generation has been inside, so any holder was left behind by a fork. The mutex
  * is renewed last: if another fork comes meanwhile, its child repairs again. */
 static void check_for_lost_holder(tier_lock *lock) {
@@ -33,8 +40,11 @@ static void check_for_lost_holder(tier_lock *lock) {
     pthread_mutex_unlock(&lock->mutex);
     return;
   }
-  lock->era++;
-  if (lock->repair) lock->repair(lock);
+  if (lock->changing) {
+    lock->era++;
+    if (lock->repair) lock->repair(lock);
+    set_changing(lock, false);
+  }
   pthread_mutex_init(&lock->mutex, NULL);
 }
 
@@ -65,6 +75,7 @@ static bool enter_and_try(tier_lock *lock) {
 
 bool tier_mutex_try(tier_lock *lock) {
   bool taken = enter_and_try(lock);
+  if (taken) set_changing(lock, true);
   tier_lock_depth -= !taken || lock->calls_out;
   return taken;
 }
@@ -80,14 +91,23 @@ static void wait_for(tier_lock *lock) {
   __atomic_fetch_add(&lock->woken, 1, __ATOMIC_RELAXED);
 }
 
-bool tier_mutex_take(tier_lock *lock) {
+static inline bool take(tier_lock *lock) {
   bool contended = !enter_and_try(lock);
   if (contended) wait_for(lock);
   tier_lock_depth -= lock->calls_out;
   return contended;
 }
 
+bool tier_mutex_take(tier_lock *lock) {
+  bool contended = take(lock);
+  set_changing(lock, true);
+  return contended;
+}
+
+void tier_mutex_take_to_read(tier_lock *lock) { take(lock); }
+
 void tier_mutex_drop(tier_lock *lock) {
+  set_changing(lock, false);
   tier_lock_depth += lock->calls_out;
   pthread_mutex_unlock(&lock->mutex);
   tier_lock_depth--;

@@ -8,17 +8,18 @@
 
 struct tier_lock;
 
-/* Called in the child of a fork, before the first use of a lock whose holder was left behind. What
- * the lock guards may be half changed. The usual repair is to empty its lists: their items carry
- * the lock's `era`, which has just advanced, so they are known to be lost and are never put back.
- * No other thread is inside the lock meanwhile. */
+/* Called in the child of a fork, before the first use of a lock whose holder was left behind,
+ * unless it was only reading. What the lock guards may be half changed. The usual repair is to
+ * empty its lists: their items carry the lock's `era`, which has just advanced, so they are known
+ * to be lost and are never put back. No other thread is inside the lock meanwhile. */
 typedef void tier_repair(struct tier_lock *lock);
 
 typedef struct tier_lock {
   pthread_mutex_t mutex;
   tier_repair *repair; /* NULL if what it guards is whole after each store */
   uint32_t generation; /* twice that of its last use; odd while a new one checks it */
-  uint8_t era;         /* repairs so far */
+  uint32_t era;        /* repairs so far: at most one for each generation */
+  bool changing;       /* its holder may be changing what it guards */
   bool shared;         /* false: taking and dropping do nothing */
   bool calls_out;      /* a user's source runs under it, and may call malloc as usual */
   uint8_t sleepers;    /* threads that have blocked on it, and those of them that have had it, */
@@ -26,7 +27,7 @@ typedef struct tier_lock {
 } tier_lock;
 
 #define TIER_LOCK_INITIALIZER(is_shared, repairer) \
-  { PTHREAD_MUTEX_INITIALIZER, repairer, 0, 0, is_shared, false, 0, 0 }
+  { PTHREAD_MUTEX_INITIALIZER, repairer, 0, 0, false, is_shared, false, 0, 0 }
 
 /* Not zero while the thread holds a lock or is in a pthread_mutex call. A malloc that comes then is
  * from a function of the C library that someone has replaced, and must take no lock. Volatile,
@@ -34,6 +35,7 @@ typedef struct tier_lock {
 extern __attribute__((visibility("hidden"))) TIER_TLS_ volatile unsigned tier_lock_depth;
 
 bool tier_mutex_take(tier_lock *lock);
+void tier_mutex_take_to_read(tier_lock *lock);
 bool tier_mutex_try(tier_lock *lock);
 void tier_mutex_drop(tier_lock *lock);
 
@@ -45,6 +47,11 @@ static inline void tier_lock_init(tier_lock *lock, bool shared, tier_repair *rep
 static inline bool tier_lock_take(tier_lock *lock) { return lock->shared && tier_mutex_take(lock); }
 static inline bool tier_lock_try(tier_lock *lock) { return !lock->shared || tier_mutex_try(lock); }
 
+/* As exclusive, for a holder that changes nothing. A fork that leaves it behind needs no repair. */
+static inline void tier_lock_take_to_read(tier_lock *lock) {
+  if (lock->shared) tier_mutex_take_to_read(lock);
+}
+
 static inline void tier_lock_drop(tier_lock *lock) {
   if (lock->shared) tier_mutex_drop(lock);
 }
@@ -55,7 +62,7 @@ void tier_lock_give_way(tier_lock *lock);
 
 /* Waits for whoever has the lock now, and has it repaired if it needs that. */
 static inline void tier_lock_settle(tier_lock *lock) {
-  tier_lock_take(lock);
+  tier_lock_take_to_read(lock);
   tier_lock_drop(lock);
 }
 

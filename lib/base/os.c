@@ -13,7 +13,9 @@ enum {
   FENCE_THREADS = 1 << 3,
   REGISTER_FOR_FENCES = 1 << 4,
   RANDOM_WITHOUT_WAITING = 1,
-  COLLAPSE = 25
+  COLLAPSE = 25,
+  WAKE_AND_OPERATE = 128 | 5,
+  OR_WITH_ZERO = 2 << 28 | 0x801 /* and wake a waiter only if the word is -2047 */
 };
 
 /* The malloc library overrides this. Elsewhere mappings go through the C library, where sanitizers
@@ -137,16 +139,42 @@ void tier_os_reset_advice(void *p, size_t size) {
   advise((char *)p - before, before + size, MADV_KEEPONFORK);
 }
 
-size_t tier_os_resident(const void *p, size_t size, size_t *looked_at) {
-  unsigned char states[TIER_HUGE_PAGE / 4096];
-  size_t page = tier_os_page_size();
-  uintptr_t start = tier_round_up((uintptr_t)p, page);
-  *looked_at = tier_max(start, tier_round_down((uintptr_t)p + size, page)) - start;
-  if (TIER_SYSCALL(SYS_mincore, start, *looked_at, states) != 0) return 0;
-  size_t resident = 0;
-  /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): the kernel filled it in */
-  for (size_t i = 0; i < *looked_at / page; i++) resident += states[i] & 1;
-  return resident * page;
+static long faults_so_far(void) {
+  struct rusage usage = {0};
+  TIER_SYSCALL(SYS_getrusage, RUSAGE_THREAD, &usage);
+  return usage.ru_minflt + usage.ru_majflt;
+}
+
+/* Has the kernel OR zero into a word, atomically. That changes nothing, and only fails on a page
+ * that the program has protected. A rare spurious wake-up is one that futexes allow. */
+static bool write_takes_a_fault(void *p) {
+  long before = faults_so_far();
+  long result = TIER_SYSCALL(SYS_futex, &(int){0}, WAKE_AND_OPERATE, 0, 0, p, OR_WITH_ZERO);
+  return result < 0 || faults_so_far() != before;
+}
+
+/* Some sandboxes count no faults, and every page would seem written. */
+static bool faults_are_counted(void) {
+  static enum { UNTRIED, YES, NO } answer;
+  void *page = TIER_PEEK(answer) == UNTRIED ? tier_os_map(1, 1) : NULL;
+  if (page) {
+    TIER_POKE(answer, write_takes_a_fault(page) && !write_takes_a_fault(page) ? YES : NO);
+    tier_os_unmap(page, 1);
+  }
+  return TIER_PEEK(answer) == YES;
+}
+
+/* A look leaves its samples written, so each takes other pages than the last. */
+bool tier_os_is_written(void *p, size_t size) {
+  enum { SAMPLES = 6, TURN_PAGES = 31 };
+  static size_t looks; /* relaxed: a lost count only repeats a choice */
+  size_t stride = size / SAMPLES;
+  size_t first = TIER_PEEK(looks) * TURN_PAGES * tier_os_page_size() % stride;
+  TIER_POKE(looks, TIER_PEEK(looks) + 1);
+  size_t misses = faults_are_counted() ? 0 : 2;
+  for (size_t i = SAMPLES; i-- > 0 && misses < 2;)
+    misses += write_takes_a_fault((char *)p + tier_round_down(first + stride * i, sizeof(int)));
+  return misses < 2;
 }
 
 /* MADV_COLLAPSE overrides a setting of "never", so this tries whether a fault gets a huge page. */
@@ -154,10 +182,9 @@ static bool faults_can_be_huge(void) {
   static enum { UNTRIED, YES, NO } answer;
   char *region = TIER_PEEK(answer) == UNTRIED ? tier_os_map(TIER_HUGE_PAGE, TIER_HUGE_PAGE) : NULL;
   if (region) {
-    size_t size;
     tier_os_advise_huge(region, TIER_HUGE_PAGE, true);
     *(volatile char *)region = 1;
-    TIER_POKE(answer, tier_os_resident(region, TIER_HUGE_PAGE, &size) == TIER_HUGE_PAGE ? YES : NO);
+    TIER_POKE(answer, write_takes_a_fault(region + TIER_HUGE_PAGE / 2) ? NO : YES);
     tier_os_unmap(region, TIER_HUGE_PAGE);
   }
   return TIER_PEEK(answer) == YES;
@@ -165,9 +192,9 @@ static bool faults_can_be_huge(void) {
 
 void tier_os_collapse(void *region) {
   if (!faults_can_be_huge()) return;
-  tier_os_advise_huge(region, TIER_HUGE_PAGE,
-                      true); /* before Linux 6.1, khugepaged does the rest */
+  tier_os_advise_huge(region, TIER_HUGE_PAGE, true);
   advise(region, TIER_HUGE_PAGE, COLLAPSE);
+  tier_os_advise_huge(region, TIER_HUGE_PAGE, false);
 }
 
 size_t tier_os_cpus(void) {

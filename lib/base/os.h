@@ -28,17 +28,18 @@ void tier_os_clear(void *p, size_t size);
 
 void tier_os_advise_huge(void *p, size_t size, bool huge);
 
-/* Moves an aligned 2 MiB onto a huge page now, where the kernel can, and the machine's settings
- * would have allowed one at a fault. */
+/* Moves an aligned 2 MiB onto a huge page now, from Linux 6.1, if the machine's settings would have
+ * allowed one at a fault. */
 void tier_os_collapse(void *region);
 
 /* Undoes a program's MADV_DONTFORK, MADV_WIPEONFORK and MADV_DONTDUMP on the pages that a range
  * touches. */
 void tier_os_reset_advice(void *p, size_t size);
 
-/* The bytes in memory of the whole pages in a range of at most TIER_HUGE_PAGE bytes; 0 if the
- * kernel will not say. `*looked_at` is set to the bytes in all those pages. */
-size_t tier_os_resident(const void *p, size_t size, size_t *looked_at);
+/* Whether this process has written to most pages of a range, as a few samples say. A page that was
+ * only read does not count, nor one that is shared with a fork's parent. It makes up to two pages
+ * resident. The range may be in use. */
+bool tier_os_is_written(void *p, size_t size);
 
 /* The CPUs that the main thread, or any thread that has called this, may run on. */
 size_t tier_os_cpus(void);

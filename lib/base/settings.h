@@ -16,10 +16,13 @@ typedef enum tier_setting_id {
   TIER_SANITIZER_HOOKS,
   TIER_HARDENED,
   TIER_LIMIT,          /* bytes, or TIER_SETTING_OFF */
-  TIER_SOFT_LIMIT,     /* the same; "auto" is resolved when it is set */
+  TIER_SOFT_LIMIT,     /* the same; a share of the cgroup's limit is in bytes here */
   TIER_PROFILE_RATE,   /* the same, and never 0 */
   TIER_PROFILE_PATH,   /* whether there is one */
   TIER_PROFILE_SIGNAL, /* its number, or 0 */
+  TIER_STATS_PATH,     /* whether there is one */
+  TIER_REPORT_EVERY,   /* milliseconds, or TIER_SETTING_OFF; never 0 */
+  TIER_PROFILE_GROWTH, /* bytes, or the same */
   TIER_SETTING_COUNT
 } tier_setting_id;
 
@@ -33,11 +36,20 @@ static inline int64_t tier_settings_get(tier_setting_id id) {
   return TIER_PEEK(tier_setting_values[id]);
 }
 
-/* Copies profile_path, which is empty if there is none. It never waits, so a signal handler may. */
-void tier_settings_get_path(char path[TIER_SETTING_PATH_SIZE]);
+extern int64_t tier_settings_soft_share; /* of the cgroup's limit, or 0 if soft_limit is no share */
 
-/* In either case. TIER_SETTING_COUNT if the name is unknown. */
-tier_setting_id tier_settings_find(const char *name, size_t length);
+/* `root` is as in tier_cgroup_memory_limit. */
+void tier_settings_follow_cgroup_in(const char *root);
+
+/* For slow paths, with no lock held. A few times a second, it fits a soft limit that is a share to
+ * the cgroup's limit of the moment. */
+static inline void tier_settings_follow_cgroup(void) {
+  if (TIER_PEEK(tier_settings_soft_share)) tier_settings_follow_cgroup_in("");
+}
+
+/* Copies profile_path or stats_path, which is empty if there is none. It never waits, so a signal
+ * handler may. */
+void tier_settings_get_path(tier_setting_id id, char path[TIER_SETTING_PATH_SIZE]);
 
 /* Reports a bad name or value on stderr, and returns TIER_SETTING_COUNT for it. */
 tier_setting_id tier_settings_set(const char *name, size_t length, const char *value);

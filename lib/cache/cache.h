@@ -1,26 +1,30 @@
-/* One thread's cache of one heap: for each class a loaded list, which inline code uses, and a spare
- * one. It only moves lists about; the heap fetches batches and disposes of them.
+/* One thread's cache of one heap: for each class a list and a loaded magazine, which inline code
+ * uses. It only holds blocks; the heap fetches batches and disposes of them.
  *
  * Only its owner may call these, between tier_cache_enter and tier_cache_leave; or, once the owner
  * has ended, a thread with the heap's cache lock. */
 #ifndef TIERALLOC_LIB_CACHE_CACHE_H
 #define TIERALLOC_LIB_CACHE_CACHE_H
 
-#include "lib/base/batch.h"
+#include "lib/base/chain.h"
 #include "lib/cache/budget.h"
+#include "lib/depot/depot.h"
 
-/* The two lists of a class never hold more than 2 * `batch` blocks. Statistics peek at `capacity`,
- * `spare_count` and `refills`. */
+/* `batch` decides the capacities of the list and the magazine. Statistics peek at `capacity` and
+ * `refills`. */
 typedef struct tier_cache_class {
-  void *spare;
-  uint16_t spare_count;
-  uint16_t batch;      /* 0: the class is not cached */
-  uint16_t capacity;   /* of the loaded list */
-  uint8_t strays : 3;  /* frees that came before any allocation */
-  bool ran_dry : 1;    /* a batch has come */
-  bool overflowed : 1; /* a batch has left for want of room */
-  bool used : 1;       /* a slow path came here since the last decay */
-  uint64_t refills;    /* under all its owners */
+  uint16_t batch;     /* the blocks in a refill; 0: the class is not cached */
+  uint16_t capacity;  /* of the list */
+  uint8_t strays : 3; /* frees that came before any allocation */
+  bool used : 1;      /* a slow path came here since the last decay */
+  uint8_t waits;      /* slow paths since the batch last grew */
+  uint8_t streak;     /* magazines in a row that the heap has sorted, since the last refill */
+  /* Another thread has taken the first `taken` blocks of the magazine, and purged it. If the owner
+   * finds one more there, that is `disputed`. See reclaim.c. */
+  bool robbed;
+  uint16_t taken;
+  void *disputed;
+  uint64_t refills; /* under all its owners */
 } tier_cache_class;
 
 /* What a thread that empties this cache from outside has seen of it; see reclaim.h. */
@@ -30,31 +34,44 @@ typedef struct tier_cache_sums {
   uintptr_t rooms;
 } tier_cache_sums;
 
+/* Classes that compete for one part of a cache's share. */
+typedef struct tier_big_classes {
+  size_t granted;
+  size_t earned;     /* they may have this much, whatever the budget says of big blocks */
+  int64_t tick;      /* of the clock, at the last eviction */
+  uint8_t evictions; /* in that tick */
+  uint8_t refusals;  /* of more capacity, since then */
+  uint8_t evicted;   /* the class */
+} tier_big_classes;
+
+/* It does not know its owner: that is the thread whose table has `shown`. */
 typedef struct tier_cache {
-  tier_bins_ *bins;      /* the loaded lists: `shown`, or `hidden` while every call must be seen */
+  tier_loaded_ loaded[TIER_CLASSES]; /* first, where inline code finds them */
+  tier_bins_ *bins;      /* the lists: `shown`, or `hidden` while every call must be seen */
   const tier_seal *seal; /* or NULL */
   struct tier_core *core;
   size_t shard;
-  size_t granted; /* the classes' capacity in bytes */
+  size_t granted;          /* the classes' capacity in bytes */
+  tier_big_classes big[2]; /* the small ones over 1 KiB, and the medium ones */
   tier_budget *budget;
-  uint32_t epoch; /* the heap's count of decays, when the owner last took a slow path */
-  bool busy;      /* the owner is in a slow path */
+  tier_depot *depot; /* its shard's, for empty magazines */
+  uint32_t epoch;    /* the heap's count of decays, when the owner last took a slow path */
+  bool busy;         /* the owner is in a slow path */
 
   /* The heap's cache lock guards these. */
   uint8_t passes; /* of a round of reclaiming that have found it fit to go on with */
   tier_cache_sums sums;
   tier_bins_ *shown;       /* what inline code gets */
   tier_bins_ *hidden;      /* or NULL */
-  tier_table_ *table;      /* its owner's; NULL if it has none */
-  tier_bins_ **variable;   /* its owner's thread-local for a declared heap, or NULL */
+  tier_bins_ **variable;   /* a declared heap's thread-local copy of `shown`, or NULL */
   struct tier_cache *next; /* of all that the heap has made */
   struct tier_cache *next_unused;
 
   tier_cache_class classes[TIER_CLASSES];
 } tier_cache;
 
-/* Takes a batch that leaves a cache. Its count may be off if a fork caught the owner in a call. */
-typedef void tier_batch_sink(void *context, size_t k, tier_batch batch);
+/* Takes the blocks that leave a class. The list may be NULL, and the batch empty. */
+typedef void tier_cache_sink(tier_cache *cache, size_t k, void *list, tier_batch batch);
 
 /* Returns false if another thread has closed the gate; the owner must then wait for that thread,
  * and call tier_cache_reopen. Either that thread sees `busy` or this one sees the gate: it runs a
@@ -73,45 +90,71 @@ static inline void tier_cache_leave(tier_cache *cache) {
 }
 
 /* With the heap's cache lock. It takes the cache out of any round of reclaiming. */
-static inline void tier_cache_reopen(tier_cache *cache) {
-  TIER_POKE(cache->bins->gate, 0);
-  cache->passes = 0;
-}
+void tier_cache_reopen(tier_cache *cache);
 
 /* The fast paths, on the lists that are in use. The owner need not have entered. */
 TIER_ALWAYS_ bool tier_cache_pop(tier_cache *cache, size_t k, void **block) {
   return cache->seal ? tier_pop_sealed_(cache->bins, cache->seal, TIER_KEY_(k), block)
-                     : tier_pop_key_(cache->bins, true, TIER_KEY_(k), block);
+                     : tier_pop_key_(cache->bins, TIER_EITHER_, TIER_KEY_(k), block);
 }
 
 TIER_ALWAYS_ bool tier_cache_push(tier_cache *cache, size_t k, void *block) {
   return cache->seal ? tier_push_sealed_(cache->bins, cache->seal, TIER_KEY_(k), block)
-                     : tier_push_key_(cache->bins, true, TIER_KEY_(k), block);
+                     : tier_push_key_(cache->bins, TIER_EITHER_, TIER_KEY_(k), block);
 }
 
 /* Any thread: a recent count of the class's blocks. */
 size_t tier_cache_count(const tier_cache *cache, size_t k);
 
-/* A block from either list, or NULL. */
+/* Any thread: what the class's magazine had in it recently. */
+tier_batch tier_cache_loaded(const tier_cache *cache, size_t k);
+
+/* Whether `block` is the last that went into the list, or into the magazine. The owner need
+ * not have entered. */
+bool tier_cache_has_last(const tier_cache *cache, size_t k, const void *block);
+
+/* A block from the list or the magazine, or NULL. */
 void *tier_cache_take(tier_cache *cache, size_t k);
 
-/* Gives an empty class a batch, and returns the part that it has no capacity for. */
-tier_batch tier_cache_load(tier_cache *cache, size_t k, tier_batch batch);
+/* False if both are full. */
+bool tier_cache_put(tier_cache *cache, size_t k, void *block);
 
-/* Keeps `block` if it can, and returns what has to leave: nothing, a batch, or `block`. */
-tier_batch tier_cache_put(tier_cache *cache, size_t k, void *block);
+/* Counts a free that the class has no room for, and says if it should not make any. */
+bool tier_cache_is_stray(tier_cache *cache, size_t k);
+
+static inline void tier_cache_note_refill(tier_cache *cache, size_t k) {
+  TIER_POKE(cache->classes[k].refills, cache->classes[k].refills + 1);
+  cache->classes[k].streak = 0;
+}
+
+/* Whether the class's batch is worth a magazine. Until then its list does without. */
+bool tier_cache_wants_magazine(const tier_cache *cache, size_t k);
+
+/* False if the class has a magazine, wants none, or may not hold so many blocks. */
+bool tier_cache_load(tier_cache *cache, size_t k, tier_magazine *magazine);
+
+/* Returns the class's magazine, or NULL. */
+tier_magazine *tier_cache_unload(tier_cache *cache, size_t k);
+
+/* For a class with no magazine. The first moves blocks from the batch's end to the list, and
+ * returns how many are left. The second takes the older half of the list off, and returns it. */
+size_t tier_cache_link(tier_cache *cache, size_t k, tier_batch batch);
+void *tier_cache_halve_list(tier_cache *cache, size_t k);
 
 /* Doubles the class's batch, or makes it `at_least`, as far as the budget lets it. */
 bool tier_cache_grow(tier_cache *cache, size_t k, size_t at_least);
 
-/* Empties one class's lists. */
-void tier_cache_flush_class(tier_cache *cache, size_t k, tier_batch_sink *sink, void *context);
+/* Gives up capacity if the share has fallen, or has long been too small for class `k`. */
+void tier_cache_keep_to_share(tier_cache *cache, size_t k, tier_cache_sink *sink);
 
-/* Empties every list. A flush takes the capacity of unused classes away; a reset takes all. */
-void tier_cache_flush(tier_cache *cache, tier_batch_sink *sink, void *context);
-void tier_cache_reset(tier_cache *cache, tier_batch_sink *sink, void *context);
+void tier_cache_flush_class(tier_cache *cache, size_t k, tier_cache_sink *sink);
 
-/* Makes it as new, whatever a thread that a fork caught has left in it. Blocks in it are lost. */
+/* Empties every class. A flush takes the capacity of unused ones away; a reset takes all. */
+void tier_cache_flush(tier_cache *cache, tier_cache_sink *sink);
+void tier_cache_reset(tier_cache *cache, tier_cache_sink *sink);
+
+/* Makes it as new: from all zero, or from whatever a thread that a fork caught has left in it.
+ * Blocks in it are lost. */
 void tier_cache_clear(tier_cache *cache);
 
 #endif

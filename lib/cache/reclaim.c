@@ -8,7 +8,13 @@
  *  - pass 1 notes the heads. If one is a block that was just pushed, the next fence shows its link.
  *  - pass 2 notes their links and the counts. If a head was popped, and what we took for a link is
  *    its new owner's data, the next fence shows the pop.
- *  - pass 3 finds all as it was, and only then follows the links. */
+ *  - pass 3 finds all as it was, and only then follows the links.
+ *
+ * A magazine needs only the first fence. A pop that is past the gate has moved `top` already, and a
+ * push has stored its address. So the blocks below any `top` that is read afterwards are free, and
+ * no call will use them. The slot at that `top` is disputed: it holds a free block if a push has
+ * yet to move `top`, or a pop that fails has yet to move it back. Only the owner can tell, later.
+ */
 #include "lib/cache/reclaim.h"
 
 #include "lib/base/os.h"
@@ -62,32 +68,42 @@ static bool has_length(const tier_cache *cache, const sample *sample, intptr_t c
   return length == count;
 }
 
-/* Each list is let go of before the sink has it, so a fork never finds a block in both. */
-static tier_visit take_lists(tier_cache *cache, sample *samples, tier_batch_sink *sink,
-                             void *context, tier_work *work) {
+/* The magazine stays with the cache, since a call that fails may still store an address in it. */
+static void rob_magazine(tier_cache *cache, size_t k, tier_cache_sink *sink, tier_work *work) {
+  tier_cache_class *class = &cache->classes[k];
+  tier_batch batch = tier_cache_loaded(cache, k);
+  if (!batch.blocks || class->robbed) return;
+  class->disputed = batch.count < TIER_MAGAZINE_SLOTS ? TIER_PEEK(batch.blocks[batch.count]) : NULL;
+  TIER_POKE(class->taken, (uint16_t)batch.count);
+  tier_order_for_fork();
+  class->robbed = true;
+  tier_order_for_fork();
+  sink(cache, k, NULL, batch);
+  tier_magazine_purge(TIER_CONTAINER(batch.blocks, tier_magazine, slots));
+  *work -= (tier_work)batch.count + TIER_WORK_SYSTEM_CALL;
+}
+
+/* Blocks are let go of before the sink has them, so a fork never finds one in both places. */
+static tier_visit take_blocks(tier_cache *cache, sample *samples, tier_cache_sink *sink,
+                              tier_work *work) {
   bool emptied = true;
   for (size_t k = 1; k < TIER_CLASSES; k++) {
     tier_cache_class *class = &cache->classes[k];
-    tier_batch spare = {class->spare, class->spare_count};
+    tier_work before = *work;
+    rob_magazine(cache, k, sink, work);
     intptr_t count = class->capacity - samples[k].room;
-    if (spare.head) {
-      class->spare = NULL;
-      TIER_POKE(class->spare_count, 0);
-      sink(context, k, spare);
-    }
     bool at_rest = samples[k].head && has_length(cache, &samples[k], count);
     if (at_rest) {
       TIER_POKE(cache->bins->bin[k].head, NULL);
       /* `room` stays the owner's, whose failing calls still change it and change it back. */
       TIER_POKE(class->capacity, (uint16_t)samples[k].room);
-      sink(context, k, (tier_batch){samples[k].head, (size_t)count});
+      sink(cache, k, samples[k].head, (tier_batch){NULL, 0});
       samples[k].room = 0;
       add_to_sums(&cache->sums, k, &samples[k], (uintptr_t)-1);
+      *work -= count + WORK_FOR_A_SAMPLE / 4;
     }
     emptied &= at_rest || (!samples[k].head && count == 0);
-    if (!spare.head && !at_rest) continue;
-    *work -= (tier_work)spare.count + (at_rest ? count : 0) + WORK_FOR_A_SAMPLE / 4;
-    if (*work <= 0) return TIER_VISIT_UNFINISHED;
+    if (*work != before && *work <= 0) return TIER_VISIT_UNFINISHED;
   }
   if (emptied) { /* the owner resets its classes before it uses them again */
     tier_budget_change(cache->budget, cache->granted, 0);
@@ -97,7 +113,7 @@ static tier_visit take_lists(tier_cache *cache, sample *samples, tier_batch_sink
   return TIER_VISIT_DONE;
 }
 
-tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_batch_sink *sink, void *context,
+tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_cache_sink *sink,
                               tier_work *work) {
   if (cache->passes != pass) return TIER_VISIT_DONE;
   /* Acquire: pairs with tier_cache_leave. An owner that enters later waits for the caller's lock.
@@ -112,7 +128,7 @@ tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_batch_sink *s
     cache->passes = 0;
     return TIER_VISIT_DISTURBED;
   }
-  if (pass > 2) return take_lists(cache, samples, sink, context, work);
+  if (pass > 2) return take_blocks(cache, samples, sink, work);
   cache->sums = sums;
   cache->passes++;
   return TIER_VISIT_DONE;

@@ -27,8 +27,9 @@ typedef enum tier_visit {
   TIER_VISIT_DISTURBED   /* its owner has just finished a call, so this round leaves it */
 } tier_visit;
 
-/* Pass 1, 2 or 3 on any cache. The last takes every list that the owner is not in the middle of. */
-tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_batch_sink *sink, void *context,
+/* Pass 1, 2 or 3 on any cache. The last takes every list and magazine that the owner is not in the
+ * middle of. */
+tier_visit tier_reclaim_visit(tier_cache *cache, size_t pass, tier_cache_sink *sink,
                               tier_work *work);
 
 #endif

@@ -165,7 +165,7 @@ static tier_record *record_in(const ledger *ledger, size_t index) {
 __attribute__((noreturn)) static void report_stray(tier_core *core, const void *p, size_t size) {
   for (size_t i = 0; i < core->checker->ledger_count; i++) {
     ledger *ledger = &core->checker->ledgers[i];
-    tier_lock_take(&ledger->lock);
+    tier_lock_take_to_read(&ledger->lock);
     for (size_t j = 0; j < ledger->records.capacity; j++) {
       const tier_record *record = record_in(ledger, j);
       if (record && (uintptr_t)p - (uintptr_t)record->base < record->extent) {
@@ -260,7 +260,7 @@ void tier_checker_count_held(tier_core *core, size_t held[TIER_CLASSES]) {
   const tier_policy *policy = &core->policy;
   for (size_t i = 0; i < core->checker->ledger_count; i++) {
     ledger *ledger = &core->checker->ledgers[i];
-    tier_lock_take(&ledger->lock);
+    tier_lock_take_to_read(&ledger->lock);
     for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
       held[tier_blocks_class(policy, tier_class_size(k), 0)] += ledger->freed[k].bytes;
     }
@@ -279,7 +279,7 @@ void tier_checker_audit(tier_core *core) {
   size_t bytes = 0;
   for (size_t i = 0; i < core->checker->ledger_count; i++) {
     ledger *ledger = &core->checker->ledgers[i];
-    tier_lock_take(&ledger->lock);
+    tier_lock_take_to_read(&ledger->lock);
     for (size_t j = 0; j < ledger->records.capacity; j++) {
       const tier_record *record = record_in(ledger, j);
       if (record) tier_record_verify(record, core->checker->watched, core->name);
@@ -320,7 +320,7 @@ void tier_checker_leave(tier_core *core) {
 void tier_checker_list_live(tier_core *core, tier_census *census) {
   for (size_t i = 0; i < core->checker->ledger_count; i++) {
     ledger *ledger = &core->checker->ledgers[i];
-    tier_lock_take(&ledger->lock);
+    tier_lock_take_to_read(&ledger->lock);
     for (const tier_record *record = ledger->all; record; record = record->next_of_all) {
       if (record->live) tier_census_add(census, tier_record_block(record), record->size, 1);
     }

@@ -30,6 +30,11 @@ _Static_assert(offsetof(tier_stack, generation) == offsetof(ck_stack_t, generati
  * tells it of the ordering that push and pop give. */
 
 void tier_stack_push(tier_stack *stack, tier_stack_entry *entry, size_t *retries) {
+  if (!retries) {
+    entry->next = stack->head;
+    stack->head = entry;
+    return;
+  }
   tier_tsan_release(entry);
   /* Release: ck_stack orders only earlier stores, and our earlier loads from the batch must also
    * be done before another thread can write to it. */
@@ -48,6 +53,11 @@ static void leave_generation_zero(tier_stack *stack) {
 
 tier_stack_entry *tier_stack_pop(tier_stack *stack, size_t *retries) {
   if (!ck_pr_load_ptr(&stack->head)) return NULL;
+  if (!retries) {
+    tier_stack_entry *top = stack->head;
+    stack->head = top->next;
+    return top;
+  }
   leave_generation_zero(stack);
   /* Each pop advances the generation, which is what defeats ABA. ck_stack_batch_pop_mpmc does not,
    * so the stack is only ever drained by popping. */

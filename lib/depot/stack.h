@@ -19,7 +19,8 @@ typedef struct tier_stack {
 } tier_stack;
 
 /* What a thread wrote before a push is visible to the thread that pops that entry. Both add the
- * compare-and-swaps that they lost to `*retries`. */
+ * compare-and-swaps that they lost to `*retries`. With NULL there, the stack is the caller's
+ * alone, and they use no atomic. */
 void tier_stack_push(tier_stack *stack, tier_stack_entry *entry, size_t *retries);
 tier_stack_entry *tier_stack_pop(tier_stack *stack, size_t *retries);
 

@@ -83,11 +83,13 @@ void tier_blocks_free_class(tier_core *core, size_t k, void *p) {
 }
 
 void tier_blocks_free_in(tier_core *core, tier_run *run, void *p) {
-  bool *replacing = &core->shards[run->shard]->replacing;
-  if (!tier_run_is_span(run) && !TIER_PEEK(*replacing)) TIER_POKE(*replacing, true);
+  tier_shard *shard = core->shards[run->shard];
+  if (!tier_run_is_span(run) && !TIER_PEEK(shard->replacing)) TIER_POKE(shard->replacing, true);
+  tier_density_let_go(&shard->density, run);
   if (run->size_class == 0) {
-    tier_large_free(core, run);
-    tier_upkeep_poll(core, tier_threads_find_cache(core));
+    tier_cache *cache = tier_threads_find_cache(core);
+    tier_large_free(core, cache, run);
+    tier_upkeep_poll(core, cache);
     return;
   }
   if (!tier_run_is_span(run)) TIER_POKE(run->block.cached, true); /* a walk peeks at it */
@@ -124,7 +126,7 @@ void *tier_blocks_compact(tier_core *core, tier_run *run, void *p) {
   if (!moved) return p;
   size_t k = run->size_class;
   memcpy(moved, p, tier_class_size(k));
-  tier_block_link(p, NULL, core->seal);
-  tier_pool_put(&core->pool, k, p); /* a cache would hand it out again */
+  tier_block_seal(p, core->seal);
+  tier_pool_put(&core->pool, k, (tier_batch){&p, 1}); /* a cache would hand it out again */
   return moved;
 }

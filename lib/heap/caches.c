@@ -50,33 +50,45 @@ static size_t choose_shard(tier_core *core, const void *freed) {
   return run && predecessors <= fewest + 1 ? run->shard : best;
 }
 
-/* Makes `bins` the lists that the heap now wants. The cache is empty. */
+/* Makes `bins` the lists that the heap now wants. The cache is empty. Lists that are only for show
+ * are like the closed ones, unless a single client, which does not look at the gate, has them. */
 static bool choose_lists(tier_core *core, tier_cache *cache) {
   bool hide = tier_caches_should_hide(core);
   if (hide && !cache->hidden) cache->hidden = tier_arena_alloc(core->arena, sizeof(tier_bins_));
   if (hide && !cache->hidden) return false;
+  for (size_t k = 1; k < TIER_CLASSES && core->shared; k++) {
+    cache->shown->bin[k] = hide ? (tier_bin_)TIER_CLOSED_BIN : (tier_bin_){NULL, 0};
+  }
   cache->bins = hide ? cache->hidden : cache->shown;
+  cache->bins->cache = cache;
+  if (hide) TIER_POKE(cache->shown->gate, UINTPTR_MAX); /* both lead to the same magazines */
   tier_cache_reopen(cache);
   return true;
 }
 
-/* tier_sealed_bins_ says what this is for. */
-static void offer_sealed_lists(tier_cache *cache) {
-  if (!cache->seal) return;
+/* Leads a call that misses straight to the hidden lists, if they are only hardened or only
+ * profiled. tier_sealed_bins_ says how. */
+static void offer_hidden_lists(const tier_core *core, tier_cache *cache) {
+  bool profiled = TIER_PEEK(tier_caches_hide_lists);
+  bool offered = cache->bins != cache->shown && !core->policy.checked && !(cache->seal && profiled);
   cache->bins->bin[0].head = (void *)cache->seal;
-  cache->shown->bin[0].head = TIER_PEEK(tier_caches_hide_lists) ? NULL : cache->bins;
+  cache->shown->bin[0].head = offered ? cache->bins : NULL;
 }
 
 /* `shown` may be NULL. */
 static tier_cache *new_cache(tier_core *core, tier_bins_ *shown) {
-  tier_cache *cache = tier_arena_alloc(core->arena, sizeof *cache + (shown ? 0 : sizeof *shown));
-  if (!cache) return NULL;
-  cache->shown = shown ? shown : (tier_bins_ *)(cache + 1);
+  size_t before = shown ? 0 : sizeof *shown; /* see TIER_THREAD_ */
+  char *memory = tier_arena_alloc(core->arena, before + sizeof(tier_cache));
+  if (!memory) return NULL;
+  tier_cache *cache = (tier_cache *)(memory + before);
+  cache->shown = shown ? shown : (tier_bins_ *)memory;
+  cache->depot = &core->shards[0]->depot;
   cache->core = core;
   cache->seal = core->seal;
   cache->budget = &core->budget;
   if (!choose_lists(core, cache)) return NULL;
-  offer_sealed_lists(cache);
+  tier_cache_clear(cache);
+  offer_hidden_lists(core, cache);
   cache->shown->cache = cache;
   cache->next = core->caches;
   tier_order_for_fork();
@@ -101,7 +113,7 @@ static tier_cache *unpark(tier_shard *shard) {
   return cache;
 }
 
-tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *freed) {
+tier_cache *tier_caches_add(tier_core *core, const void *freed) {
   tier_lock_take(&core->caches_lock);
   size_t shard = choose_shard(core, freed);
   tier_cache *cache = unpark(core->shards[shard]);
@@ -112,17 +124,24 @@ tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *fre
   }
   if (cache) {
     cache->shard = shard;
-    table->bins[core->slot] = cache->shown;
-    tier_order_for_fork(); /* a cache names a table only while that table has it */
-    cache->table = table;
-    offer_sealed_lists(cache);
+    cache->depot = &core->shards[shard]->depot;
+    offer_hidden_lists(core, cache);
     count_user(core, cache, 1);
   }
   tier_lock_drop(&core->caches_lock);
   return cache;
 }
 
+/* A fork can catch a thread anywhere. In the fast path its lists are whole, though their counts may
+ * be off, so they are dissolved. In a slow path they may not be, so they are dropped. This is a
+ * slow path too. */
 static void recycle(tier_core *core, tier_cache *cache) {
+  if (!cache->busy) {
+    TIER_POKE(cache->busy, true);
+    tier_order_for_fork();
+    tier_cache_reopen(cache);
+    tier_cache_reset(cache, tier_overflow_sink);
+  }
   tier_cache_clear(cache);
   cache->next_unused = core->unused_caches;
   core->unused_caches = cache;
@@ -133,24 +152,17 @@ void tier_caches_retire(tier_core *core, tier_cache *cache, bool own) {
   tier_shard *shard = core->shards[cache->shard];
   if (own && cache->variable) *cache->variable = &TIER_LAYOUT_(tier_closed_bins);
   cache->variable = NULL;
-  cache->table = NULL;
   count_user(core, cache, -1);
   if (own && !shard->parked && cache->granted <= MOST_PARKED && !cache->bins->gate) {
     shard->parked = cache;
   } else {
-    /* A fork can catch a thread anywhere. In the fast path its lists are whole, though their counts
-     * may be off, so they are dissolved. In a slow path they may not be, so they are dropped. */
-    if (!cache->busy)
-      tier_cache_reset(cache, own ? tier_overflow_keep : tier_overflow_dissolve, core);
     recycle(core, cache);
   }
   tier_lock_drop(&core->caches_lock);
 }
 
 void tier_caches_dissolve_parked(tier_core *core, tier_shard *shard) {
-  tier_cache *cache = unpark(shard);
-  tier_cache_reset(cache, tier_overflow_dissolve, core);
-  recycle(core, cache);
+  recycle(core, unpark(shard));
 }
 
 void tier_caches_interrupt(tier_core *core) {
@@ -167,21 +179,22 @@ void tier_caches_catch_up(tier_core *core, tier_cache *cache, bool open) {
     tier_cache_reopen(cache);
     tier_lock_drop(&core->caches_lock);
   }
-  offer_sealed_lists(cache);
+  offer_hidden_lists(core, cache);
   bool switching = (cache->bins != cache->shown) != tier_caches_should_hide(core);
   TIER_POKE(cache->epoch, TIER_PEEK(core->epoch));
   /* Each decay empties every cache. Blocks that only circulate in one would keep their spans,
    * however sparse, from ever becoming empty. */
-  (open && !switching ? tier_cache_flush : tier_cache_reset)(cache, tier_overflow_dissolve, core);
+  (open && !switching ? tier_cache_flush : tier_cache_reset)(cache, tier_overflow_sink);
   if (!switching) return;
   tier_lock_take(&core->caches_lock);
   choose_lists(core, cache);
+  offer_hidden_lists(core, cache);
   tier_lock_drop(&core->caches_lock);
 }
 
 void tier_caches_reset_own(tier_core *core, tier_cache *cache) {
   if (!cache) return;
   tier_caches_enter(core, cache);
-  if (cache->granted > 0) tier_cache_reset(cache, tier_overflow_dissolve, core);
+  if (cache->granted > 0) tier_cache_reset(cache, tier_overflow_sink);
   tier_caches_leave(core, cache);
 }

@@ -8,17 +8,21 @@
  * path, so that the library sees all calls. Checked and hardened heaps always do. */
 extern __attribute__((visibility("hidden"))) bool tier_caches_hide_lists;
 
+/* A list that seems neither empty nor full, so that each call on it fails at a closed gate. */
+#define TIER_CLOSED_BIN \
+  { (void *)1, INTPTR_MAX / 2 }
+
 void tier_caches_init(tier_core *core);
 
 /* A single client's one cache, or NULL. */
 tier_cache *tier_caches_add_own(tier_core *core, tier_bins_ *bins);
 
-/* Puts a cache in a thread's table, and returns it; or NULL. `freed` is the block that the thread's
+/* A cache for a thread to put in its table, or NULL. `freed` is the block that the thread's
  * first call frees, or NULL. This and the next need the registry's lock. */
-tier_cache *tier_caches_add(tier_core *core, tier_table_ *table, const void *freed);
+tier_cache *tier_caches_add(tier_core *core, const void *freed);
 
-/* Ends a thread's use of a cache. `own`: the caller is that thread, and not one that found it gone.
- */
+/* Takes back a cache that has left its thread's table. `own`: the caller is that thread, and not
+ * one that found it gone. */
 void tier_caches_retire(tier_core *core, tier_cache *cache, bool own);
 
 /* With `caches_lock`: empties a shard's parked cache into the pool. */

@@ -26,13 +26,17 @@ void tier_census_add(tier_census *census, char *start, size_t size, uint64_t liv
   census->entries[census->count++] = (tier_census_entry){start, size, live};
 }
 
+static void lock_list(tier_census *census, tier_lock *lock) {
+  tier_lock_take_to_read(lock);
+  census->lost |= lock->era != 0;
+}
+
 static void add_span(tier_census *census, tier_core *core, tier_run *run) {
   tier_lock *lock = &core->shards[run->shard]->spans.lock;
   size_t size = tier_class_size(run->size_class);
-  tier_lock_take(lock);
+  lock_list(census, lock);
   /* One that is just beginning or ending has no live block. */
-  size_t carved =
-      run->span.free < run->span.capacity && run->era == lock->era ? run->span.carved : 0;
+  size_t carved = run->span.free < run->span.capacity && !census->lost ? run->span.carved : 0;
   for (size_t word = 0; word * 64 < carved; word++) {
     tier_census_add(census, run->start + word * 64 * size, size,
                     ~tier_span_bitmap(run)[word] & tier_bits_mask(word, 0, carved));
@@ -50,8 +54,8 @@ static void add_chunk(tier_census *census, tier_core *core, tier_chunk *chunk) {
   tier_pages *owner =
       __atomic_load_n(&chunk->owner, __ATOMIC_ACQUIRE); /* it may be a new shard's */
   if (!owner) return;
-  tier_lock_take(&owner->lock);
-  bool whole = TIER_PEEK(chunk->owner) == owner && chunk->owner_era == owner->lock.era;
+  lock_list(census, &owner->lock);
+  bool whole = TIER_PEEK(chunk->owner) == owner && !census->lost;
   for (char *p = chunk->start; whole && p != chunk->start + chunk->pages * TIER_PAGE;) {
     tier_run *run = *tier_page_map_entry(&core->chunks.map, p);
     if (run->state == TIER_RUN_USED && tier_run_is_span(run)) {
@@ -65,7 +69,7 @@ static void add_chunk(tier_census *census, tier_core *core, tier_chunk *chunk) {
 }
 
 static void add_direct(tier_census *census, tier_direct *direct) {
-  tier_lock_take(&direct->lock);
+  lock_list(census, &direct->lock);
   for (size_t i = 0; i < direct->sizes.capacity; i++) {
     const tier_address_entry *entry = &direct->sizes.entries[i];
     if (entry->inverted) tier_census_add(census, tier_address_of(entry), entry->value, 1);
@@ -78,10 +82,10 @@ void tier_census_take(tier_census *census, tier_core *core) {
     add_direct(census, &core->direct);
     return;
   }
-  tier_lock_take(&core->chunks.lock);
+  lock_list(census, &core->chunks.lock);
   TIER_EACH(node, &core->chunks.chunks) add_chunk(census, core, (tier_chunk *)node);
   tier_lock_drop(&core->chunks.lock);
-  tier_lock_take(&core->solos.lock);
+  lock_list(census, &core->solos.lock);
   TIER_EACH(node, &core->solos.live) add_block(census, tier_run_of(node));
   tier_lock_drop(&core->solos.lock);
 }

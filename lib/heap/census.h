@@ -17,6 +17,7 @@ typedef struct tier_census {
   size_t count;
   size_t capacity;
   bool failed; /* there was no memory for an entry */
+  bool lost;   /* a fork's repair has dropped a list that may have had live blocks */
 } tier_census;
 
 void tier_census_add(tier_census *census, char *start, size_t size, uint64_t live);

@@ -1,6 +1,7 @@
 #include "lib/heap/core.h"
 
 #include "lib/base/clock.h"
+#include "lib/base/generation.h"
 #include "lib/base/os.h"
 #include "lib/heap/caches.h"
 #include "lib/heap/hardening.h"
@@ -9,12 +10,16 @@ bool tier_core_add_shard(tier_core *core) {
   size_t index = core->shard_count;
   tier_shard *shard = tier_arena_alloc(core->arena, sizeof *shard);
   if (!shard) return false;
+  shard->depot.arena = core->arena;
+  tier_lock_init(&shard->giving, core->shared, NULL);
   if (tier_core_is_tuned(core)) {
     bool roomy = core->chunks.roomy;
     tier_pool_add_shard(&core->pool, index, &shard->spans);
     tier_pages_init(&shard->pages[TIER_FOR_SPANS], &core->chunks,
                     roomy ? TIER_GRANULE / TIER_PAGE : 1);
     if (roomy) tier_pages_init(&shard->pages[TIER_FOR_BLOCKS], &core->chunks, 1);
+    shard->pages[TIER_FOR_SPANS].shard = shard->pages[TIER_FOR_BLOCKS].shard = index;
+    tier_density_init(&shard->density, core->shared);
   }
   core->shards[index] = shard;
   tier_tsan_release(&core->shard_count);
@@ -45,6 +50,7 @@ static bool join_layers(tier_core *core, const tier_core_options *options) {
   }
   if (core->policy.hardened && !(core->seal = tier_hardening_create(core))) return false;
   core->decays = true;
+  core->account.generation = core->shared ? tier_generation() : 0;
   core->pool.chunks = &core->chunks;
   core->pool.seal = core->seal;
   /* A checked heap's blocks lie inside the ones that keys would describe. */
@@ -52,7 +58,6 @@ static bool join_layers(tier_core *core, const tier_core_options *options) {
   if (keys) keys->hardened = core->seal != NULL;
   tier_chunk_pool_init(&core->chunks, &core->level, core->arena, &core->caches_lock, keys);
   tier_solos_init(&core->solos, &core->chunks);
-  tier_density_init(&core->density, core->shared);
   if (!tier_core_add_shard(core)) return false;
   return core->shared || (core->own = tier_caches_add_own(core, bins));
 }

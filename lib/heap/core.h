@@ -5,7 +5,6 @@
 #include "lib/base/sanitizers.h"
 #include "lib/heap/shard.h"
 #include "lib/level_one/direct.h"
-#include "lib/pages/density.h"
 #include "lib/pages/solo.h"
 #include "lib/pool/classic.h"
 
@@ -25,6 +24,15 @@ typedef struct tier_pass {
    * live on their way. No allocation wants it, and the source never runs under it. */
   tier_lock moving;
 } tier_pass;
+
+/* What the allowance for idle memory is made from; see idle.c. Hints in pages, used with no lock.
+ */
+typedef struct tier_account {
+  size_t peak;         /* of live pages, lately */
+  size_t given;        /* back in this period, before decay would have */
+  size_t wanted;       /* so given, and then faulted in again */
+  uint32_t generation; /* of the process whose idle pages these are */
+} tier_account;
 
 /* It lives in its own arena, and only the parts that its policy uses are ever touched. */
 typedef struct tier_core {
@@ -61,7 +69,7 @@ typedef struct tier_core {
   union {
     tier_classic classic;
     struct {
-      _Alignas(TIER_CACHE_LINE) tier_density density;
+      _Alignas(TIER_CACHE_LINE) tier_account account;
       _Alignas(TIER_CACHE_LINE) tier_solos solos;
       tier_pool pool;
       tier_chunk_pool chunks;
@@ -85,6 +93,13 @@ bool tier_core_add_shard(tier_core *core);
 /* Under a limit, most of it must stay free to move between threads. */
 static inline void tier_core_fit_caches_to_limit(tier_core *core) {
   TIER_POKE(core->budget.ceiling, tier_level_one_limit(&core->level) / 4);
+}
+
+static inline void tier_core_set_peak(tier_core *core, size_t pages) {
+  TIER_POKE(core->account.peak, pages);
+  /* Every slow path reads the budget, so it changes only in big steps. */
+  size_t bytes = tier_round_down(pages * TIER_PAGE, TIER_MIB);
+  if (TIER_PEEK(core->budget.peak) != bytes) TIER_POKE(core->budget.peak, bytes);
 }
 
 static inline bool tier_core_is_tuned(const tier_core *core) {

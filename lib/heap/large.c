@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "lib/base/os.h"
+#include "lib/heap/idle.h"
 #include "lib/heap/supply.h"
 #include "lib/pages/regions.h"
 
@@ -14,12 +15,14 @@
 #define LEAST_GROWING_SOLO (2 * TIER_MIB)
 #define LEAST_RESIZABLE_SOLO (1 * TIER_MIB)
 
+/* What a growing block is given after it, when it has to take new pages anyway. */
+#define ROOM_TO_GROW LEAST_GROWING_SOLO
+
 /* A program may well have advised the kernel about a block this big. */
 #define LEAST_ADVISED (16 * TIER_MIB)
 
-/* A zeroed block this big is cleared by purging whatever the heap's habits, since a memset that
- * turns out needless would cost so much. */
-#define ALWAYS_ZEROED_LAZILY (64 * TIER_MIB)
+/* A zeroed block this big is cleared by purging, unless its pages' last owner filled them. */
+#define LEAST_ZEROED_LAZILY (128 * TIER_KIB)
 
 /* A block that replaces one just freed gets as few colours as the cache's sets allow, so that it
  * touches the cache lines which its memory's last owners left warm. With all 64, such programs ran
@@ -65,23 +68,23 @@ static tier_page_request request_for(const tier_core *core, size_t size, size_t 
 /* A sixth keeps a solo block's moves logarithmic, and its mapping within a quarter of its size. */
 static size_t solo_headroom(size_t pages) { return pages / 6; }
 
-/* The gaps that a great alignment leaves are never touched, whatever the block's own habits. */
+/* The gaps that a great alignment leaves are never touched, whatever the block's own habits. A
+ * memory checker would object to a probe. */
 static bool may_be_huge(const tier_core *core, const tier_page_request *request) {
   return core->chunks.can_be_huge && request->alignment <= request->usable * TIER_PAGE &&
-         tier_settings_get(TIER_HUGE_PAGES);
+         !core->policy.checked && tier_settings_get(TIER_HUGE_PAGES);
 }
 
 static void plan_huge_pages(tier_core *core, tier_page_request *request, bool zeroed) {
-  if (may_be_huge(core, request))
-    request->before_huge = tier_density_plan(&core->density, request->usable * TIER_PAGE, zeroed);
+  if (!may_be_huge(core, request)) return;
+  request->before_huge = tier_density_plan(&core->shards[request->shard]->density,
+                                           request->usable * TIER_PAGE, zeroed);
 }
 
-static void note_new_memory(tier_core *core, const tier_run *run,
-                            const tier_page_request *request) {
-  size_t size = request->usable * TIER_PAGE;
-  size_t dirty = tier_min(request->dirty, size);
+static void note_new_memory(tier_core *core, const tier_run *run, const tier_page_request *request,
+                            bool zeroed) {
   if (may_be_huge(core, request))
-    tier_density_note(&core->density, request, run->start + dirty, size - dirty);
+    tier_density_note(&core->shards[request->shard]->density, request, run, zeroed);
 }
 
 static tier_run *solo_run(tier_core *core, const tier_request *asked,
@@ -95,14 +98,18 @@ static tier_run *solo_run(tier_core *core, const tier_request *asked,
   tier_lock_take(&core->level.lock);
   tier_run *run = get(&core->solos, request);
   tier_lock_drop(&core->level.lock);
-  if (run) note_new_memory(core, run, request);
+  if (run) note_new_memory(core, run, request, asked->zeroed);
   return run;
 }
 
+/* A block too big for the chunks that a limit allows is solo too. A chunk made for it would later
+ * stay counted for the sake of any small block. */
 static size_t least_solo(const tier_core *core, bool growing) {
-  if (!core->level.source.resize) return SIZE_MAX;
-  if (!tier_level_one_is_os(&core->level)) return LEAST_RESIZABLE_SOLO;
-  return growing ? LEAST_GROWING_SOLO : LEAST_SOLO;
+  if (!core->level.source.resize)
+    return SIZE_MAX; /* it could never give back a shrunk block's end */
+  size_t least = growing ? LEAST_GROWING_SOLO : LEAST_SOLO;
+  if (!tier_level_one_is_os(&core->level)) least = LEAST_RESIZABLE_SOLO;
+  return tier_min(least, tier_max(tier_chunk_pool_largest(&core->chunks), TIER_MEDIUM_MAX + 1));
 }
 
 static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request *asked, size_t k,
@@ -115,35 +122,52 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   tier_run *run = solo ? solo_run(core, asked, &in_chunk, request, tier_solos_reuse) : NULL;
   if (run) return run;
   /* Room to double where it lands keeps the number of moves logarithmic. */
-  if (asked->growing && !k && effort == TIER_USUAL) in_chunk.headroom = in_chunk.pages;
+  if (asked->growing && effort == TIER_USUAL) in_chunk.headroom = in_chunk.pages;
   *request = in_chunk;
   if (!solo || asked->size < LEAST_SOLO) run = tier_supply_reuse(core, cache, request);
   if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
   if (run || (solo && effort == TIER_USUAL)) return run;
   *request = in_chunk;
+  if (request->headroom && core->chunks.roomy) request->headroom = ROOM_TO_GROW / TIER_PAGE;
   plan_huge_pages(core, request, asked->zeroed);
   run = tier_supply_fresh(core, request->shard, request, effort);
-  if (run) note_new_memory(core, run, request);
+  if (run) note_new_memory(core, run, request, asked->zeroed);
   return run;
 }
 
-/* Pages that were handed out before need not have been touched, and a memset would touch them. */
+/* Whether a few samples of a free block's pages all have data in them, but for one. */
+static bool was_filled(const char *block, size_t size) {
+  enum { SAMPLES = 6 };
+  size_t blank = 0;
+  for (size_t i = 0; i < SAMPLES && blank < 2; i++) {
+    const tier_word_ *word =
+        (const tier_word_ *)(block + tier_round_down(size / SAMPLES * i, TIER_PAGE));
+    const tier_word_ *end = word + TIER_PAGE / sizeof *word;
+    while (word != end && !*word) word++;
+    blank += word == end;
+  }
+  return blank < 2;
+}
+
+/* Pages that were handed out before need not have been touched, and a memset would touch them. The
+ * last owner is the best guide to the next, and a wrong guess is put right at the next reuse. */
 static void zero(tier_core *core, tier_run *run, const tier_page_request *request, size_t size) {
   char *block = tier_run_block(run);
   size_t dirty = core->level.source.zeroed ? tier_min(request->dirty, size) : size;
-  bool lazily = core->chunks.can_be_huge && dirty >= TIER_LEAST_COLOURED &&
-                (dirty >= ALWAYS_ZEROED_LAZILY ||
-                 (tier_density_plan(&core->density, size, true) == SIZE_MAX &&
-                  TIER_PEEK(core->density.sparse)));
-  if (!lazily) {
+  if (!core->chunks.can_be_huge || dirty < LEAST_ZEROED_LAZILY || was_filled(block, dirty)) {
     memset(block, 0, dirty);
     return;
   }
   if (run->chunk) tier_regions_before_purge(run);
-  if (!run->chunk) tier_os_advise_huge(run->start, tier_run_size(run), false);
+  if (!run->chunk) tier_solos_stop_huge_pages(run);
   tier_os_clear(block, dirty);
-  tier_density_note(&core->density, &(tier_page_request){.before_huge = SIZE_MAX, .fresh = dirty},
-                    block, dirty);
+}
+
+static void note_growth(tier_core *core, tier_cache *cache, const tier_run *run,
+                        const tier_page_request *request) {
+  size_t store = run->chunk ? tier_core_page_heaps(core) - 1 : TIER_STORES;
+  if (request->fresh)
+    tier_idle_note_growth(core, cache, run->shard, store, request->fresh / TIER_PAGE);
 }
 
 void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *asked, size_t k,
@@ -155,9 +179,11 @@ void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *a
   tier_page_request request;
   tier_run *run = find_run(core, cache, asked, k, effort, &request);
   if (!run) return NULL;
-  tier_supply_make_room(core, index, request.fresh);
-  if (request.promotable && may_be_huge(core, &request))
-    tier_regions_promote(run->chunk, request.promotable);
+  note_growth(core, cache, run, &request);
+  if (request.promotable && !asked->zeroed && may_be_huge(core, &request) &&
+      tier_os_is_written(request.promotable, TIER_HUGE_PAGE)) {
+    tier_os_collapse(request.promotable);
+  }
   if (asked->zeroed) zero(core, run, &request, asked->size);
   return tier_run_block(run);
 }
@@ -168,29 +194,29 @@ static void forget_advice(const tier_core *core, const tier_run *run) {
     tier_os_reset_advice(run->start, tier_run_size(run));
 }
 
-void tier_large_free(tier_core *core, tier_run *run) {
+void tier_large_free(tier_core *core, tier_cache *cache, tier_run *run) {
   size_t pages = run->pages;
+  size_t shard = run->shard;
   forget_advice(core, run);
-  if (pages * TIER_PAGE >= LEAST_ADVISED / 2)
-    tier_density_plan(&core->density, 0, false); /* judges it while it is there */
   if (run->chunk) {
-    tier_supply_shed(core, tier_pages_free(run), pages);
-    return;
+    shard = tier_pages_free(run)->shard;
+  } else {
+    tier_lock_take(&core->level.lock);
+    tier_solos_free(&core->solos, run);
+    tier_lock_drop(&core->level.lock);
+    TIER_POKE(core->shards[shard]->may_idle, 0); /* no shard's part of the allowance covers it */
   }
-  tier_lock_take(&core->level.lock);
-  tier_solos_free(&core->solos, run, tier_core_is_over_soft_limit(core) ? 0 : TIER_RESERVE_PAGES);
-  tier_lock_drop(&core->level.lock);
+  tier_idle_note_free(core, cache, shard, pages);
 }
 
 static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *request) {
   if (request->usable > run->block.usable) request->headroom = solo_headroom(request->pages);
-  /* A remap undoes the advice, so that is when it is given again. */
-  bool planned = request->pages > run->pages;
+  bool planned = request->pages > run->block.backed;
   if (planned) plan_huge_pages(core, request, false);
   tier_lock_take(&core->level.lock);
   bool resized = tier_solos_resize(&core->solos, run, request);
   tier_lock_drop(&core->level.lock);
-  if (resized && planned) note_new_memory(core, run, request);
+  if (resized && planned) note_new_memory(core, run, request, false);
   return resized;
 }
 
@@ -202,12 +228,14 @@ void *tier_large_resize(tier_core *core, tier_cache *cache, tier_run *run, size_
   /* The smaller classes also serve requests for an alignment. */
   if (run->block.offset && !is_coloured(core, request.usable, 0)) return NULL;
   request.offset = run->block.offset;
+  request.shard = run->shard;
+  tier_density_let_go(&core->shards[run->shard]->density, run);
   size_t old_pages = run->pages;
   if (request.pages < old_pages) forget_advice(core, run);
   if (!(run->chunk ? tier_pages_resize(run, &request) : resize_solo(core, run, &request)))
     return NULL;
-  if (request.fresh) tier_supply_make_room(core, cache ? cache->shard : 0, request.fresh);
+  note_growth(core, cache, run, &request);
   if (run->chunk && run->pages < old_pages)
-    tier_supply_shed(core, run->chunk->owner, old_pages - run->pages);
+    tier_idle_note_free(core, cache, run->chunk->owner->shard, old_pages - run->pages);
   return tier_run_block(run);
 }

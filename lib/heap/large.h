@@ -22,7 +22,7 @@ void *tier_large_alloc(tier_core *core, tier_cache *cache, const tier_request *r
                        tier_effort effort);
 
 /* For class 0 alone: medium blocks go back through the caches. */
-void tier_large_free(tier_core *core, tier_run *run);
+void tier_large_free(tier_core *core, tier_cache *cache, tier_run *run);
 
 /* Resizes without copying, or returns NULL with nothing changed. */
 void *tier_large_resize(tier_core *core, tier_cache *cache, tier_run *run, size_t size, size_t k);

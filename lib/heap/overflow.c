@@ -2,103 +2,127 @@
 
 #include "lib/base/message.h"
 
-/* Keeping a batch whole costs O(1), but its blocks come back in the order that they were freed.
- * Dissolving it costs a little for each block, and they come back in address order. So a depot
- * keeps many batches whose order is good already, or does not matter. Of the others it keeps only a
- * few from other shards, to spare them its lock: a list whose order is loose gets looser each time
- * round. */
-#define DEEP_BYTES (32 * TIER_MIB) /* a shard */
-#define MOOT_BYTES (2 * TIER_MIB)  /* a class; scattered blocks keep their spans from emptying */
-#define SHALLOW_BYTES (256 * TIER_KIB) /* a class */
+/* Keeping a magazine whole costs O(1), but its blocks come back in the order that they were freed.
+ * That does no harm while they fit in the CPU's cache. Dissolving it costs a little for each block,
+ * and they come back in address order. So a shard keeps this much. */
+#define KEPT_BYTES (2 * TIER_MIB)
 
-enum {
-  LINKS_SAMPLED = 16,
-  ORDER_IS_MOOT = 1024,  /* blocks this big are worth a cache miss each anyway */
-  LEAST_KEPT_BYTES = 256 /* a smaller batch would not be worth a refill */
-};
+/* After so many in a row that call for it, a class sorts all of its magazines, the kept ones too,
+ * until its next refill. A few unsorted blocks would spoil the order, and pin their spans. */
+enum { SORTING_STREAK = 2 };
+
+enum { CLOSE = 3 }; /* other blocks between them, for each of a batch's own */
 
 /* A medium block's end is a lock, a merge and some bookkeeping. */
 enum { WORK_FOR_A_BATCH = 8, WORK_FOR_A_RUN = 8 };
 
-/* Judges by the first few links. One of them may lead to another span. */
-static bool is_in_sequence(const tier_core *core, size_t size, const char *block) {
-  size_t jumps = 0;
-  for (size_t i = 0; i < LINKS_SAMPLED && block && jumps < 2; i++) {
-    const char *next = tier_block_next(block, core->seal);
-    jumps += next && next != block + size && next + size != block;
-    block = next;
-  }
-  return jumps < 2;
+static tier_run *run_of(const tier_core *core, size_t k, const void *block) {
+  tier_run *run = tier_page_map_find(&core->chunks.map, block);
+  if (!run || !run->chunk)
+    tier_fault("double free or foreign pointer", block, tier_class_size(k), core->name);
+  return run;
 }
 
-static bool is_worth_keeping(const tier_core *core, size_t shard, bool at_home, size_t k,
-                             tier_batch batch) {
-  size_t size = tier_class_size(k);
-  if (batch.count * size < LEAST_KEPT_BYTES) return false;
-  size_t depth = tier_kept_blocks(core, shard, k) * size;
-  bool shallow = depth < SHALLOW_BYTES;
-  /* Classic blocks have no order to restore, and medium ones serve any size once they are
-   * dissolved. */
-  if (core->policy.classic || k >= TIER_SMALL_CLASSES || (shallow && !at_home)) return shallow;
-  return tier_kept_bytes(core, shard) < DEEP_BYTES && !tier_core_is_over_soft_limit(core) &&
-         ((size >= ORDER_IS_MOOT && depth < MOOT_BYTES) || is_in_sequence(core, size, batch.head));
+size_t tier_overflow_home(const tier_core *core, size_t k, const void *block) {
+  return core->policy.classic ? 0 : run_of(core, k, block)->shard;
+}
+
+size_t tier_overflow_owner(const tier_core *core, size_t k, const void *block) {
+  return core->policy.classic ? 0 : run_of(core, k, block)->chunk->owner->shard;
+}
+
+static void dissolve_magazine(tier_core *core, size_t shard, size_t k, tier_magazine *magazine) {
+  if (magazine->count) tier_overflow_dissolve(core, k, tier_magazine_batch(magazine));
+  magazine->count = 0;
+  tier_depot_put(&core->shards[shard]->depot, k, magazine);
+}
+
+/* How far apart a few of its blocks lie, in blocks beyond those of a batch in sequence. */
+static size_t scatter_of(const tier_magazine *magazine, size_t size) {
+  uintptr_t low = UINTPTR_MAX;
+  uintptr_t high = 0;
+  for (size_t i = 0; i <= 4; i++) {
+    uintptr_t address = (uintptr_t)magazine->slots[(magazine->count - 1) * i / 4];
+    low = tier_min(low, address), high = tier_max(high, address);
+  }
+  size_t reach = (high - low) / size + 1;
+  return tier_max(reach, magazine->count) - tier_min(reach, magazine->count);
+}
+
+/* Blocks that lie close together, but not in sequence, show that the program has an order. It would
+ * lose that bit by bit if they came back unsorted, and they are cheap to sort. */
+static bool calls_for_sorting(const tier_magazine *magazine, size_t size, bool fits) {
+  size_t scatter = scatter_of(magazine, size);
+  return scatter > 0 && (!fits || scatter < CLOSE * magazine->count);
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
-tier_pages *tier_overflow(tier_core *core, size_t from, size_t k, tier_batch batch) {
-  size_t index = 0;
-  tier_pages *pages = NULL;
-  if (!core->policy.classic) {
-    const tier_run *run = tier_page_map_find(&core->chunks.map, batch.head);
-    if (!run || !run->chunk)
-      tier_fault("double free or foreign pointer", batch.head, tier_class_size(k), core->name);
-    index = run->shard;
-    pages = run->chunk->owner;
-  }
-  tier_shard *home = core->shards[index];
-  bool foreign = index != from;
-  if (from < TIER_MAX_SHARDS && TIER_PEEK(home->produces) != foreign)
-    TIER_POKE(home->produces, foreign);
-  if (is_worth_keeping(core, index, !foreign, k, batch) &&
-      (core->shared ? tier_depot_put(&home->depot, core->arena, k, batch)
-                    : tier_shelf_put(&home->shelf, core->arena, k, batch))) {
-    return NULL;
-  }
-  tier_overflow_dissolve(core, k, batch);
-  return pages;
+void tier_overflow(tier_cache *from, size_t home, size_t k, tier_magazine *magazine) {
+  tier_core *core = from->core;
+  tier_shard *shard = core->shards[home];
+  bool foreign = home != from->shard;
+  if (TIER_PEEK(shard->produces) != foreign) TIER_POKE(shard->produces, foreign);
+  /* Medium blocks serve any size once they are dissolved. */
+  bool fits = k < TIER_SMALL_CLASSES && tier_kept_bytes(core, home) < KEPT_BYTES;
+  bool sorts =
+      !foreign && !core->policy.classic && calls_for_sorting(magazine, tier_class_size(k), fits);
+  uint8_t *streak = &from->classes[k].streak;
+  if (*streak < SORTING_STREAK) *streak = sorts ? *streak + 1 : 0;
+  bool sorts_all = !foreign && *streak == SORTING_STREAK;
+  if (fits && !sorts && !sorts_all) return tier_depot_put(&shard->depot, k, magazine);
+  dissolve_magazine(core, home, k, magazine);
+  if (sorts_all) tier_overflow_drain(core, home, k, 1, &(tier_work){1});
 }
 
-void tier_overflow_keep(void *core, size_t k, tier_batch batch) {
-  tier_overflow(core, TIER_MAX_SHARDS, k, batch);
+static void end_medium_block(tier_core *core, size_t k, void *block) {
+  tier_run *run = run_of(core, k, block);
+  if (run->size_class != k || tier_run_block(run) != block || !run->block.cached)
+    tier_fault("write after free", block, tier_class_size(k), core->name);
+  tier_block_unseal(block, core->seal);
+  tier_pages_free(run);
 }
 
-void tier_overflow_dissolve(void *context, size_t k, tier_batch batch) {
-  tier_core *core = context;
+void tier_overflow_dissolve(tier_core *core, size_t k, tier_batch batch) {
   if (core->policy.classic) {
-    tier_classic_put(&core->classic, k, batch.head);
+    tier_classic_put(&core->classic, k, tier_batch_link(batch));
   } else if (k < TIER_SMALL_CLASSES) {
-    tier_pool_put(&core->pool, k, batch.head);
+    tier_pool_put(&core->pool, k, batch);
   } else {
-    for (void *block = batch.head, *next; block; block = next) {
-      tier_run *run = tier_page_map_find(&core->chunks.map, block);
-      if (!run || run->size_class != k || tier_run_block(run) != block || !run->block.cached) {
-        tier_fault("write after free", batch.head, tier_class_size(k), core->name);
-      }
-      next = tier_block_next(block, core->seal);
-      tier_pages_free(run);
-    }
+    for (size_t i = 0; i < batch.count; i++) end_medium_block(core, k, batch.blocks[i]);
   }
+}
+
+/* A link is followed only from an address in the heap. A list that a double free has closed into a
+ * ring ends when the pool meets a block again. */
+void tier_overflow_dissolve_list(tier_core *core, size_t k, void *list) {
+  if (list && core->policy.classic) return tier_classic_put(&core->classic, k, list);
+  while (list) {
+    void *blocks[TIER_LOOSE_SLOTS];
+    size_t count = 0;
+    for (; list && count < TIER_LOOSE_SLOTS; list = tier_block_next(list, core->seal)) {
+      if (k >= TIER_SMALL_CLASSES && count && !tier_page_map_find(&core->chunks.map, list))
+        tier_fault("write after free", blocks[count - 1], tier_class_size(k), core->name);
+      run_of(core, k, list);
+      blocks[count++] = list;
+    }
+    tier_overflow_dissolve(core, k, (tier_batch){blocks, count});
+  }
+}
+
+void tier_overflow_sink(tier_cache *cache, size_t k, void *list, tier_batch batch) {
+  if (batch.count) tier_overflow_dissolve(cache->core, k, batch);
+  tier_overflow_dissolve_list(cache->core, k, list);
 }
 
 size_t tier_overflow_drain(tier_core *core, size_t shard, size_t k, size_t blocks,
                            tier_work *work) {
   while (blocks > 0 && *work > 0) {
-    tier_batch batch = tier_kept_take(core, shard, k);
-    if (!batch.head) return 0;
-    blocks -= tier_min(blocks, batch.count);
-    *work -=
-        WORK_FOR_A_BATCH + (tier_work)batch.count * (k < TIER_SMALL_CLASSES ? 1 : WORK_FOR_A_RUN);
-    tier_overflow_dissolve(core, k, batch);
+    tier_magazine *magazine = tier_depot_take(&core->shards[shard]->depot, k);
+    if (!magazine) return 0;
+    blocks -= tier_min(blocks, magazine->count);
+    *work -= WORK_FOR_A_BATCH +
+             (tier_work)magazine->count * (k < TIER_SMALL_CLASSES ? 1 : WORK_FOR_A_RUN);
+    dissolve_magazine(core, shard, k, magazine);
   }
   return blocks;
 }

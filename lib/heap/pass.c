@@ -2,6 +2,7 @@
 
 #include "lib/cache/reclaim.h"
 #include "lib/heap/caches.h"
+#include "lib/heap/idle.h"
 #include "lib/heap/overflow.h"
 
 /* Decay passes over a class with fewer unswept free bytes than this, or than a quarter of its
@@ -18,7 +19,7 @@ static void close_if_idle(tier_core *core, tier_cache *cache, tier_work *work) {
   if (core->shards[cache->shard]->parked == cache) {
     for (size_t k = 1; k < TIER_CLASSES; k++) *work -= (tier_work)tier_cache_count(cache, k) + 1;
     tier_caches_dissolve_parked(core, core->shards[cache->shard]);
-  } else if (cache->table) {
+  } else {
     tier_reclaim_close(cache);
     core->pass.any_closed = true;
   }
@@ -36,7 +37,7 @@ static bool visit_caches(tier_core *core, tier_work *work) {
     if (pass->index == 0) {
       close_if_idle(core, pass->cache, work);
     } else {
-      visit = tier_reclaim_visit(pass->cache, pass->index, tier_overflow_dissolve, core, work);
+      visit = tier_reclaim_visit(pass->cache, pass->index, tier_overflow_sink, work);
     }
     pass->disturbed |= visit == TIER_VISIT_DISTURBED;
     if (visit != TIER_VISIT_UNFINISHED) pass->cache = pass->cache->next;
@@ -76,6 +77,16 @@ static size_t drain_depot(tier_core *core, size_t shard, size_t k, size_t left, 
   return tier_overflow_drain(core, shard, k, left, work);
 }
 
+static size_t purge_magazines(tier_core *core, size_t shard, size_t index, size_t left,
+                              tier_work *work) {
+  (void)index;
+  left = tier_min(left, TIER_PEEK(core->arena->mapped) / sizeof(tier_magazine));
+  for (; left > 0 && *work > 0; left--, *work -= TIER_WORK_SYSTEM_CALL) {
+    if (!tier_depot_purge(&core->shards[shard]->depot)) return 0;
+  }
+  return left;
+}
+
 static size_t sweep_spans(tier_core *core, size_t shard, size_t k, size_t left, tier_work *work) {
   const tier_pool_class *class = &core->shards[shard]->spans.classes[k];
   bool everything = core->pass.everything;
@@ -104,7 +115,7 @@ static size_t give_back_pages(tier_core *core, size_t shard, size_t kind, size_t
     if (*work <= 0) return left;
   }
   tier_work before = *work;
-  size_t given = tier_pages_give_back(pages, left, false, work);
+  size_t given = tier_pages_give_back(pages, left, work);
   if (given == 0 && *work <= 0) { /* refused pages count too, or the pass might never end */
     left -= tier_min(left, (size_t)before / TIER_WORK_PAGE + 1);
     if (left == 0) return 0;
@@ -143,10 +154,10 @@ static bool give_back_rest(tier_core *core, tier_work *work) {
     tier_direct_trim(&core->direct);
     return true;
   }
-  tier_solos_give_back(&core->solos, SIZE_MAX, !everything,
-                       everything ? &(tier_work){TIER_WORK_UNLIMITED} : work);
+  while (*work > 0 && tier_solos_give_back(&core->solos, !everything, work)) continue;
   if (*work <= 0) return false;
   tier_solos_next_period(&core->solos);
+  tier_idle_end_period(core);
   return true;
 }
 
@@ -159,6 +170,8 @@ static bool go_on(tier_core *core, tier_work *work) {
       return in_each_shard(core, TIER_CLASSES, drain_depot, work);
     case TIER_STAGE_SPANS:
       return !tuned || in_each_shard(core, TIER_SMALL_CLASSES, sweep_spans, work);
+    case TIER_STAGE_MAGAZINES:
+      return in_each_shard(core, 1, purge_magazines, work);
     case TIER_STAGE_PAGES:
       return !tuned || in_each_shard(core, tier_core_page_heaps(core), give_back_pages, work);
     default:

@@ -13,6 +13,7 @@ typedef enum tier_stage {
   TIER_STAGE_CACHES,
   TIER_STAGE_DEPOTS,
   TIER_STAGE_SPANS,
+  TIER_STAGE_MAGAZINES,
   TIER_STAGE_PAGES,
   TIER_STAGE_REST, /* solo blocks, or a classic pool */
   TIER_STAGE_END

@@ -6,7 +6,9 @@
 #include "lib/heap/caches.h"
 #include "lib/heap/registry.h"
 
-tier_bins_ TIER_LAYOUT_(tier_closed_bins) = {.gate = UINTPTR_MAX};
+tier_bins_ TIER_LAYOUT_(tier_closed_bins) = {
+    .gate = UINTPTR_MAX,
+    .bin = {{NULL, INTPTR_MAX / 2}, [1 ... TIER_CLASSES - 1] = TIER_CLOSED_BIN}};
 #define CLOSED (&TIER_LAYOUT_(tier_closed_bins))
 
 /* Both have no slots. A thread's table is the first until it has a record, and the second after
@@ -28,7 +30,9 @@ enum {
   KEY_BLOCK_SIZE = 512
 };
 
-/* Its owner reads `table` with no lock. Others write only the slot of a heap being destroyed. */
+/* `table` is the one record of which caches a thread owns. The thread reads it with no lock. Others
+ * write only the slot of a heap being destroyed. Its first `count` slots are mapped at every
+ * moment. */
 typedef struct thread {
   tier_table_ table;
   struct thread *next; /* of all records, which are never taken off that list */
@@ -51,17 +55,21 @@ static bool has_exit_key;
 static uint32_t forks; /* that this process descends through */
 
 static void unmap_slots(thread *thread, tier_table_ table) {
+  tier_order_for_fork();
   if (table.bins != thread->first_slots) tier_os_unmap(table.bins, table.count * sizeof(void *));
 }
 
 static void retire(thread *thread, bool own) {
   thread->process = 0; /* first, so that no child of a fork retires it again */
   tier_order_for_fork();
-  for (size_t slot = 1; slot < thread->table.count; slot++) {
-    tier_cache *cache = thread->table.bins[slot]->cache;
+  tier_table_ table = thread->table;
+  thread->table.count = 0;
+  tier_order_for_fork();
+  for (size_t slot = 1; slot < table.count; slot++) {
+    tier_cache *cache = table.bins[slot]->cache;
     if (cache) tier_caches_retire(cache->core, cache, own);
   }
-  unmap_slots(thread, thread->table); /* no cache names the table now */
+  unmap_slots(thread, table);
   thread->next_unused = unused_threads;
   tier_order_for_fork();
   unused_threads = thread;
@@ -128,8 +136,10 @@ static thread *add_thread(void) {
   if (!unused_threads && thread_count >= LEAST_WORTH_REAPING) reap(REAPED_AT_START, process);
   thread *self = new_record();
   if (!self) return NULL;
-  self->table = (tier_table_){FIRST_SLOTS, self->first_slots};
+  self->table.bins = self->first_slots;
   for (size_t slot = 0; slot < FIRST_SLOTS; slot++) self->first_slots[slot] = CLOSED;
+  tier_order_for_fork();
+  self->table.count = FIRST_SLOTS;
   self->id = tier_os_thread_id();
   self->forks = forks;
   tier_order_for_fork();
@@ -168,8 +178,8 @@ tier_cache *tier_threads_add_cache(tier_core *core, const void *freed, size_t ze
   thread *self = !is_new                           ? (thread *)OWN_TABLE
                  : might_be_key_block(zeroed_size) ? NULL
                                                    : add_thread();
-  tier_cache *cache =
-      self && reach_slot(self, core->slot) ? tier_caches_add(core, &self->table, freed) : NULL;
+  tier_cache *cache = self && reach_slot(self, core->slot) ? tier_caches_add(core, freed) : NULL;
+  if (cache) self->table.bins[core->slot] = cache->shown;
   bool needs_destructor = is_new && self && has_exit_key;
   tier_lock_drop(&tier_registry_lock);
   /* Last and with no lock, because it may call malloc. If it fails, the thread is reaped. */
@@ -181,8 +191,8 @@ tier_cache *tier_threads_add_cache(tier_core *core, const void *freed, size_t ze
 
 void tier_threads_forget(tier_core *core) {
   if (!core->shared) return;
-  for (const tier_cache *cache = core->caches; cache; cache = cache->next) {
-    if (cache->table) cache->table->bins[core->slot] = CLOSED;
+  for (const thread *each = threads; each; each = each->next) {
+    if (core->slot < each->table.count) each->table.bins[core->slot] = CLOSED;
   }
 }
 

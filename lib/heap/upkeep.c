@@ -28,7 +28,7 @@ void tier_upkeep_trim(tier_core *core, tier_cache *own) {
 
 static void release_free_chunks(tier_core *core) {
   tier_work work = TIER_WORK_UNLIMITED;
-  tier_solos_give_back(&core->solos, SIZE_MAX, false, &work);
+  while (tier_solos_give_back(&core->solos, false, &work)) continue;
   for (size_t shard = 0; shard < tier_core_shards(core); shard++) {
     for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++) {
       tier_pages_release_empty(&core->shards[shard]->pages[kind], SIZE_MAX, &work);
@@ -36,7 +36,21 @@ static void release_free_chunks(tier_core *core) {
   }
 }
 
+static void await_givers(tier_core *core) {
+  for (size_t shard = 0; shard < tier_core_shards(core); shard++)
+    tier_lock_settle(&core->shards[shard]->giving);
+}
+
+bool tier_upkeep_await_outflow(tier_core *core, tier_outflow before) {
+  if (!core->shared || !core->chunks.roomy) return false; /* level one's lock orders the others */
+  await_givers(core);
+  tier_lock_settle(&core->pass.lock);
+  tier_outflow now = tier_upkeep_outflow(core);
+  return now.given_back != before.given_back || now.claimed < before.claimed;
+}
+
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort) {
+  if (effort == TIER_LAST) await_givers(core);
   tier_core_fit_caches_to_limit(core);
   lock_and_gather(core, own, TIER_STAGE_SPANS);
   if (effort == TIER_LAST && core->policy.classic) tier_classic_trim(&core->classic);

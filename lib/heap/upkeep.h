@@ -11,6 +11,20 @@ void tier_upkeep_trim(tier_core *core, tier_cache *own);
 /* Does what `effort` promises an attempt that follows a failed one. */
 void tier_upkeep_scavenge(tier_core *core, tier_cache *own, tier_effort effort);
 
+/* What a heap has let go of so far. */
+typedef struct tier_outflow {
+  size_t given_back;
+  size_t claimed;
+} tier_outflow;
+
+static inline tier_outflow tier_upkeep_outflow(const tier_core *core) {
+  return (tier_outflow){TIER_PEEK(core->level.given_back), TIER_PEEK(core->level.claimed)};
+}
+
+/* After a last attempt has failed. Waits for the threads that have memory off the lists to give it
+ * back, and says if any has gone since `before`: the attempt may have missed it. */
+bool tier_upkeep_await_outflow(tier_core *core, tier_outflow before);
+
 /* Every period empties the caches, so even over its soft limit a heap leaves them this long. */
 enum { TIER_URGENT_PERIOD_MS = 100 };
 

@@ -27,7 +27,7 @@ enum { TIER_MALLOC_ALIGNMENT = 16 };
 
 TIER_ALWAYS_ bool tier_malloc_pop(size_t n, void **p) {
   return TIER_LIKELY_(n <= TIER_SMALL_MAX_) &&
-         tier_pop_key_(tier_cache_(), true, tier_malloc_key_by_size[n], p);
+         tier_pop_key_(tier_cache_(), TIER_THREAD_, tier_malloc_key_by_size[n], p);
 }
 
 TIER_ALWAYS_ void *tier_malloc(size_t n) {
@@ -44,7 +44,7 @@ TIER_ALWAYS_ size_t tier_malloc_key(const void *p) {
  * that is freed twice in a row. */
 TIER_ALWAYS_ void tier_malloc_free(void *p) {
   size_t key = tier_malloc_key(p);
-  if (tier_push_warily_(tier_cache_(), true, true, key, p)) return;
+  if (tier_push_warily_(tier_cache_(), TIER_THREAD_, key, p)) return;
   tier_malloc_free_miss(p, key);
 }
 

@@ -29,17 +29,19 @@ __attribute__((used)) static int (*const needs_inquiry)(size_t) = malloc_trim;
 
 /* A hardened or profiled heap hides its lists, so every call misses and then finds them here. */
 TIER_ALWAYS_ void *allocate_hidden(const tier_bins_ *shown, size_t key, size_t n) {
+  tier_bins_ *hidden = tier_sealed_bins_(shown);
   void *p;
-  if (tier_sealed_bins_(shown) ? tier_sealed_pop(shown, key, &p)
-                               : tier_watched_pop_key(shown, key, n, &p)) {
+  if (hidden && (tier_seal_of_(hidden) ? tier_pop_sealed_(hidden, tier_seal_of_(hidden), key, &p)
+                                       : tier_watched_pop_key(hidden, key, n, &p))) {
     return p;
   }
   return tier_malloc_slow(n);
 }
 
 TIER_ALWAYS_ void release_hidden(const tier_bins_ *shown, size_t key, void *p) {
-  if (tier_sealed_bins_(shown) ? tier_sealed_push(shown, key, p)
-                               : tier_watched_push_key(shown, key, p)) {
+  tier_bins_ *hidden = tier_sealed_bins_(shown);
+  if (hidden && (tier_seal_of_(hidden) ? tier_sealed_push(shown, key, p)
+                                       : tier_watched_push_key(hidden, key, p))) {
     return;
   }
   tier_malloc_free_slow(p);
@@ -58,13 +60,13 @@ TIER_ALWAYS_ void *allocate(size_t n) {
   tier_bins_ *bins = tier_cache_();
   size_t key = tier_malloc_key_by_size[n];
   void *p;
-  return tier_pop_keeping_(&bins, true, &key, &p) ? p : allocate_hidden(bins, key, n);
+  return tier_pop_keeping_(&bins, TIER_THREAD_, &key, &p) ? p : allocate_hidden(bins, key, n);
 }
 
 TIER_ALWAYS_ void release(void *p) {
   tier_bins_ *bins = tier_cache_();
   size_t key = tier_malloc_key(p);
-  if (tier_push_warily_(bins, true, true, key, p)) return;
+  if (tier_push_keeping_(&bins, TIER_THREAD_, true, &key, p)) return;
   __asm__("" : "+r"(key)); /* or the first path spends an instruction on sharing its offset */
   if (p) release_hidden(bins, key, p);
 }

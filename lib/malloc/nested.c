@@ -59,12 +59,11 @@ void *tier_nested_alloc(size_t size, size_t alignment, bool zeroed) {
   return p;
 }
 
-/* mincore refuses an address that does not start a page, so this need not ask for their size. */
+/* msync refuses an address that does not start a page, so this need not ask for their size. */
 static bool is_mapped(const void *p) {
   long result = -EINVAL;
-  unsigned char state;
   for (size_t page = SMALLEST_OS_PAGE; result == -EINVAL && page <= LARGEST_OS_PAGE; page *= 4) {
-    result = TIER_SYSCALL(SYS_mincore, tier_round_down((uintptr_t)p, page), 1, &state);
+    result = TIER_SYSCALL(SYS_msync, tier_round_down((uintptr_t)p, page), 1, MS_ASYNC);
   }
   return result != -ENOMEM;
 }

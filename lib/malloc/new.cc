@@ -73,8 +73,9 @@ using Delete = void(void *) noexcept;
 #define OWN(symbol) __attribute__((alias(symbol), malloc, alloc_size(1)))
 static New own_new OWN("_Znwm");
 static New own_array_new OWN("_Znam");
-static AlignedNew own_aligned_new OWN("_ZnwmSt11align_val_t");
-static AlignedNew own_aligned_array_new OWN("_ZnamSt11align_val_t");
+#define OWN_ALIGNED(symbol) OWN(symbol) __attribute__((alloc_align(2)))
+static AlignedNew own_aligned_new OWN_ALIGNED("_ZnwmSt11align_val_t");
+static AlignedNew own_aligned_array_new OWN_ALIGNED("_ZnamSt11align_val_t");
 static Delete own_delete __attribute__((alias("_ZdlPv")));
 
 // A nothrow form calls the throwing one and catches. Unless the program has replaced that, it does

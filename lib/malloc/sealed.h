@@ -6,11 +6,6 @@
 
 #include "lib/heap/hardening.h"
 
-TIER_ALWAYS_ bool tier_sealed_pop(const tier_bins_ *shown, size_t key, void **p) {
-  tier_bins_ *bins = tier_sealed_bins_(shown);
-  return TIER_LIKELY_(bins) && tier_pop_sealed_(bins, tier_seal_of_(bins), key, p);
-}
-
 /* `key` is the key map's for `p`. It says that the page map has a span there, and spares the wait
  * for that span's class. */
 TIER_ALWAYS_ bool tier_sealed_admits(const tier_bins_ *shown, size_t key, const void *p) {

@@ -42,7 +42,7 @@ void *tier_malloc_zeroed_slow(size_t n) {
 void *tier_malloc_aligned(size_t n, size_t alignment) {
   void *p;
   alignment = tier_max(alignment, TIER_MALLOC_ALIGNMENT);
-  if (tier_pop_(tier_cache_(), true, tier_aligned_size_(n, alignment), &p) ||
+  if (tier_pop_(tier_cache_(), TIER_THREAD_, tier_aligned_size_(n, alignment), &p) ||
       pop_watched(n, alignment, &p))
     return p;
   return tier_is_power_of_two(alignment) ? serve(n, alignment, false) : NULL;
@@ -98,7 +98,7 @@ static void release(void *p) {
 __attribute__((noinline)) static void free_anyhow(void *p) {
   size_t k = tier_malloc_class(p);
   const tier_cache *cache = tier_cache_()->cache;
-  if (k && cache && TIER_PEEK(cache->bins->bin[k].head) == p)
+  if (k && cache && tier_cache_has_last(cache, k, p))
     tier_fault("double free", p, tier_class_size(k), "default");
   if (nested_size(p)) {
     tier_nested_free(p);

@@ -8,7 +8,8 @@ static size_t header_size(size_t pages) {
 
 size_t tier_chunk_bookkeeping_size(size_t pages) {
   return header_size(pages) +
-         pages * (sizeof(tier_run) + TIER_BITMAP_WORDS_PER_PAGE * sizeof(uint64_t));
+         pages *
+             (sizeof(tier_run) + TIER_BITMAP_WORDS_PER_PAGE * sizeof(uint64_t) + sizeof(uint32_t));
 }
 
 tier_chunk *tier_chunk_create(size_t pages, bool guarded) {

@@ -18,12 +18,11 @@ typedef struct tier_chunk {
   uint64_t *bitmaps; /* for spans, by page; all zero outside them */
   tier_run *unused_runs;
   tier_run *fresh_runs;
-  uint64_t settled;  /* a hint for each region: it is a huge page, or was too sparse for one */
-  uint8_t pool_era;  /* of the chunk pool's lock */
-  uint8_t owner_era; /* of its owner's */
-  bool advised;      /* part of it has asked for huge pages; used with no lock */
-  bool guarded;      /* its bookkeeping lies between guard pages */
-  uint64_t backed[]; /* a bit for each page that may hold memory */
+  uint64_t settled[2]; /* a bit for each region: it is a huge page, or was too sparse for one */
+  uint32_t pool_era;   /* of the chunk pool's lock */
+  uint32_t owner_era;  /* of its owner's */
+  bool guarded;        /* its bookkeeping lies between guard pages */
+  uint64_t backed[];   /* a bit for each page that may hold memory */
 } tier_chunk;
 
 size_t tier_chunk_bookkeeping_size(size_t pages);
@@ -41,6 +40,24 @@ static inline size_t tier_chunk_page(const tier_chunk *chunk, uintptr_t address)
 
 static inline size_t tier_run_first_page(const tier_run *run) {
   return tier_chunk_page(run->chunk, (uintptr_t)run->start);
+}
+
+/* A span's descriptor has one byte for its era. From this era on the byte stays the same, and the
+ * whole number is in a table after the chunk's bitmaps, which is otherwise never touched. */
+enum { TIER_LATE_ERA = UINT8_MAX };
+
+static inline uint32_t *tier_span_late_era(const tier_run *run) {
+  uint64_t *after = run->chunk->bitmaps + run->chunk->pages * TIER_BITMAP_WORDS_PER_PAGE;
+  return (uint32_t *)after + tier_run_first_page(run);
+}
+
+static inline void tier_span_set_era(tier_run *run, uint32_t era) {
+  if (era >= TIER_LATE_ERA) *tier_span_late_era(run) = era;
+  run->era = (uint8_t)tier_min(era, TIER_LATE_ERA);
+}
+
+static inline uint32_t tier_span_era(const tier_run *run) {
+  return run->era < TIER_LATE_ERA ? run->era : *tier_span_late_era(run);
 }
 
 static inline bool tier_run_is_whole_chunk(const tier_run *run) {

@@ -13,6 +13,10 @@
  * within a chunk. */
 #define ROOMY_OS_CHUNK (64 * TIER_MIB)
 
+/* A chunk for a large block has room for many, or most gaps would be at chunks' ends. */
+enum { LARGE_BLOCKS_A_CHUNK = 16 };
+#define LARGEST_OS_CHUNK (256 * TIER_MIB)
+
 /* Below this a chunk's bookkeeping costs more than its pages. */
 #define SMALLEST_CHUNK (64 * TIER_KIB)
 
@@ -43,6 +47,8 @@ static size_t chunk_size(const tier_chunk_pool *pool, size_t request, size_t own
   size_t ceiling = tier_level_one_limit(level) / (pool->roomy ? 64 : 8);
   if (tier_level_one_is_os(level)) {
     size = tier_max(size, tier_min(owned + FIRST_OS_CHUNK, ROOMY_OS_CHUNK));
+    if (pool->roomy && request > TIER_MEDIUM_MAX + TIER_PAGE)
+      size = tier_max(size, tier_min(LARGE_BLOCKS_A_CHUNK * request, LARGEST_OS_CHUNK));
     if (size > TIER_HUGE_PAGE) size = tier_round_up(size - TIER_HUGE_PAGE / 2, TIER_HUGE_PAGE);
     ceiling = tier_min(ceiling, tier_os_address_limit() / 32);
   }
@@ -109,6 +115,7 @@ tier_chunk *tier_chunk_pool_get(tier_chunk_pool *pool, const tier_page_request *
   size_t least = tier_round_up(request->least * TIER_PAGE, unit);
   size_t size = tier_max(chunk_size(pool, request->pages * TIER_PAGE, pages_held * TIER_PAGE),
                          (request->pages + request->headroom) * TIER_PAGE);
+  size = tier_min(size, tier_max(tier_chunk_pool_largest(pool), request->pages * TIER_PAGE));
   size = tier_min(tier_round_up(size, unit), tier_level_one_room(pool->level));
   tier_chunk *chunk = NULL;
   for (size_t tried = 0; !chunk && tried != least; size /= 2) {

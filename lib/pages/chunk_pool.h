@@ -50,6 +50,11 @@ void tier_chunk_pool_put(tier_chunk_pool *pool, tier_chunk *chunk, size_t backed
 /* Aborts if the source gave a range that the maps cannot hold. */
 void tier_chunk_pool_check_range(const tier_chunk_pool *pool, const char *start, size_t size);
 
+/* The most of a limit that one live block may keep counted. */
+static inline size_t tier_chunk_pool_largest(const tier_chunk_pool *pool) {
+  return tier_level_one_limit(pool->level) / 8;
+}
+
 void tier_chunk_pool_destroy(tier_chunk_pool *pool);
 
 #endif

@@ -1,30 +1,31 @@
-/* Whether a heap's medium and large blocks have earned huge pages. A huge page makes all of its
+/* Whether a shard's medium and large blocks have earned huge pages. A huge page makes all of its
  * 2 MiB resident at the first touch, which is fast for a block that gets filled and ruinous for a
- * coroutine's stack. So some new blocks, the probes, stay on small pages, and the kernel is later
- * asked how much of them was touched. Any thread, holding no lock but level one's. */
+ * coroutine's stack. So now and then the start of a new block, the probe, stays on small pages, and
+ * the kernel is later asked if they were written. Any thread, holding no lock but level one's. */
 #ifndef TIERALLOC_LIB_PAGES_DENSITY_H
 #define TIERALLOC_LIB_PAGES_DENSITY_H
 
 #include "lib/base/lock.h"
 #include "lib/pages/run.h"
 
-enum { TIER_PROBES = 8 };
+/* What probes have shown of one kind of block. Sizes are in bytes. */
+typedef struct tier_habit {
+  size_t filled;  /* new memory since the last probe that was sparse; it limits `credit` */
+  size_t sparse;  /* and since the last that was not; it limits `pause` */
+  size_t credit;  /* to put on huge pages before the next probe */
+  size_t pause;   /* or to leave on small ones */
+  size_t largest; /* of the probed blocks that were filled */
+} tier_habit;
 
-/* All zero, then tier_density_init. The lock is only ever tried. Sizes are in bytes. */
+/* All zero, then tier_density_init. */
 typedef struct tier_density {
   tier_lock lock;
-  bool dense;     /* the last verdict */
-  bool sparse;    /* the same; neither is set before the first. Others peek at it. */
-  size_t credit;  /* huge pages that may be given before the next probes */
-  size_t pause;   /* new memory to let by before the next probes, after a verdict of sparse */
-  size_t stride;  /* the last credit or pause; it doubles while the verdict stays the same */
-  size_t largest; /* the largest block that the verdict covers */
-  size_t count;
-  struct {
-    const char *start;
-    size_t size;
-    size_t block_size;
-  } probes[TIER_PROBES];
+  tier_habit habits[2];   /* of plain blocks, and of zeroed ones */
+  const tier_run *probed; /* a live block, or NULL; others peek at it */
+  tier_habit *habit;      /* that block's */
+  size_t block_size;
+  char *start; /* of the probe */
+  size_t size;
 } tier_density;
 
 void tier_density_init(tier_density *density, bool shared);
@@ -32,8 +33,16 @@ void tier_density_init(tier_density *density, bool shared);
 /* A request's `before_huge`, for a block of `size` bytes that is about to take new memory. */
 size_t tier_density_plan(tier_density *density, size_t size, bool zeroed);
 
-/* Notes the `size` bytes of new memory at `start` that the request then got. */
-void tier_density_note(tier_density *density, const tier_page_request *request, const char *start,
-                       size_t size);
+/* Notes the new memory that the request then got. */
+void tier_density_note(tier_density *density, const tier_page_request *request, const tier_run *run,
+                       bool zeroed);
+
+void tier_density_judge(tier_density *density);
+
+/* Before a block is freed or resized: a probe is looked at only while its pages are the heap's. */
+static inline void tier_density_let_go(tier_density *density, const tier_run *run) {
+  if (TIER_UNLIKELY_(__atomic_load_n(&density->probed, __ATOMIC_ACQUIRE) == run))
+    tier_density_judge(density);
+}
 
 #endif

@@ -18,8 +18,10 @@ static bool release_one(tier_pages *pages, size_t most_backed, size_t *given, ti
   tier_pages_lock(pages);
   tier_run *whole = tier_pages_empty_run(pages, pages->empty_chunks.first);
   if (whole && whole->free.backed > most_backed) whole = NULL;
+  tier_advice advice = whole ? tier_regions_withdraw(pages, whole) : (tier_advice){0};
   if (whole) tier_pages_give_up(pages, whole);
   tier_lock_drop(&pages->lock);
+  tier_regions_advise(advice);
   if (!whole) return false;
   size_t backed = whole->free.backed;
   *given += backed;
@@ -109,7 +111,7 @@ static bool purge_one(tier_pages *pages, size_t count, size_t *given, tier_work 
   return true;
 }
 
-size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work) {
+size_t tier_pages_give_back(tier_pages *pages, size_t count, tier_work *work) {
   size_t given = 0;
   bool can_purge = pages->pool->level->source.purge != NULL;
   while (*work > 0 && given < count) {
@@ -120,11 +122,6 @@ size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_wo
     can_purge = purge_one(pages, piece, &given, work);
   }
   if (given > 0) tier_pages_release_empty(pages, 0, &(tier_work){TIER_WORK_SYSTEM_CALL});
-  if (given > 0 && early) {
-    tier_pages_lock(pages);
-    pages->reserve.given += given;
-    tier_lock_drop(&pages->lock);
-  }
   return given;
 }
 
@@ -133,7 +130,6 @@ size_t tier_pages_next_period(tier_pages *pages) {
   size_t unused = pages->free_backed_low;
   if (unused <= (pages->held - pages->free) / DECAY_TOLERANCE) unused = 0;
   pages->free_backed_low = pages->free_backed;
-  tier_reserve_decay(&pages->reserve, unused);
   tier_lock_drop(&pages->lock);
   return unused;
 }

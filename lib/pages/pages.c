@@ -13,6 +13,7 @@ static void lose_chunks(tier_lock *lock) {
   memset(&pages->unbacked, 0, sizeof pages->unbacked);
   pages->empty_chunks.first = NULL;
   pages->held = pages->free = pages->free_backed = pages->free_backed_low = 0;
+  pages->advised = (tier_range){0, 0};
 }
 
 void tier_pages_init(tier_pages *pages, tier_chunk_pool *pool, size_t unit) {
@@ -21,36 +22,44 @@ void tier_pages_init(tier_pages *pages, tier_chunk_pool *pool, size_t unit) {
   pages->unit = unit;
 }
 
-/* The caller has a used run in the chunk, so the chunk stays. */
-static void unlock_and_advise(tier_pages *pages, tier_chunk *chunk, tier_range huge) {
+static void unlock_and_advise(tier_pages *pages, tier_advice advice) {
   tier_lock_drop(&pages->lock);
-  if (huge.start != huge.end) tier_regions_advise(chunk, huge);
+  tier_regions_advise(advice);
 }
 
 /* ---- Taking runs ---- */
 
 /* Cuts `count` pages for use out of a listed free run, after its first `skipped`. */
 static tier_run *cut_for_use(tier_pages *pages, tier_run *run, size_t skipped, size_t count,
-                             tier_page_request *request, tier_range *huge) {
+                             tier_page_request *request, tier_advice *advice) {
   tier_pages_remove(pages, run);
   request->dirty = count * TIER_PAGE;
-  request->fresh = 0;
+  request->fresh = request->unbacked = 0;
   if (tier_pages_count_backed(run, skipped, count) == count) {
     return tier_pages_cut(pages, run, skipped, count);
   }
+  if (pages->generation != pages->lock.generation) pages->grown = 0;
+  pages->generation = pages->lock.generation;
   tier_chunk *chunk = run->chunk;
   size_t first = tier_run_first_page(run) + skipped;
   request->dirty = (tier_bits_end(chunk->backed, first, first + count) - first) * TIER_PAGE;
   if (request->before_huge < count * TIER_PAGE - request->dirty) {
     uintptr_t start = (uintptr_t)run->start + skipped * TIER_PAGE;
     tier_range wanted = {start + request->dirty + request->before_huge, start + count * TIER_PAGE};
-    *huge = tier_regions_claim(run, wanted, request->before_huge == 0);
+    *advice = tier_regions_claim(pages, run, wanted, request->before_huge == 0);
   }
   tier_pages_cut(pages, run, skipped, count);
+  size_t fresh = (advice->on.end - advice->on.start) / TIER_PAGE;
+  pages->grown += fresh + count - run->free.backed;
+  if (pages->pool->roomy && tier_class_has_spans(request->size_class)) {
+    /* Its pages count as memory only once they are carved. */
+    for (size_t i = 0; i < count; i++)
+      request->unbacked |= (~chunk->backed[(first + i) / 64] >> (first + i) % 64 & 1) << i;
+  } else {
+    fresh += count - run->free.backed;
+  }
   tier_bits_fill(chunk->backed, first, first + count, true);
-  size_t fresh = count - run->free.backed + (huge->end - huge->start) / TIER_PAGE;
   request->fresh = fresh * TIER_PAGE;
-  tier_reserve_note_fresh(&pages->reserve, fresh);
   tier_chunk_pool_count_resident(pages->pool, fresh);
   return run;
 }
@@ -86,14 +95,14 @@ static size_t pages_to_skip(const tier_pages *pages, const tier_run *run,
 static tier_run *carve_and_unlock(tier_pages *pages, tier_run *from, tier_page_request *request) {
   size_t skipped = pages_to_skip(pages, from, request);
   size_t count = tier_min(tier_round_up(request->pages, pages->unit), from->pages - skipped);
-  tier_range huge = {0, 0};
-  tier_run *run = cut_for_use(pages, from, skipped, count, request, &huge);
+  tier_advice advice = {0};
+  tier_run *run = cut_for_use(pages, from, skipped, count, request, &advice);
   run->state = TIER_RUN_USED;
   run->size_class = (uint8_t)request->size_class;
   run->shard = (uint8_t)request->shard;
   tier_page_map_enter(&pages->pool->map, run);
   if (tier_run_is_span(run)) {
-    run->span.capacity = run->span.free = 0; /* until the pool has made it one */
+    run->span = (struct tier_span){0}; /* until the pool has made it one */
     for (char *p = run->start; p != tier_run_end(run); p += TIER_PAGE) {
       *tier_page_map_entry(&pages->pool->map, p) = run;
     }
@@ -105,7 +114,7 @@ static tier_run *carve_and_unlock(tier_pages *pages, tier_run *from, tier_page_r
     request->promotable = request->fresh ? NULL : tier_regions_find_backed(run);
   }
   count_use(pages, run, 1);
-  unlock_and_advise(pages, run->chunk, huge);
+  unlock_and_advise(pages, advice);
   return run;
 }
 
@@ -137,7 +146,9 @@ static tier_run *find(const tier_pages *pages, const tier_page_request *request,
   if (pages->pool->can_be_huge &&
       tier_region_is_untouched(run, tier_round_down(last, TIER_HUGE_PAGE)))
     return NULL;
-  return 2 * tier_pages_count_backed(run, skipped, count) >= count ? run : NULL;
+  size_t backed = tier_pages_count_backed(run, skipped, count);
+  return (tier_class_has_spans(request->size_class) ? backed > 0 : 2 * backed >= count) ? run
+                                                                                        : NULL;
 }
 
 tier_run *tier_pages_take(tier_pages *pages, tier_page_request *request, tier_fit fit) {
@@ -162,19 +173,12 @@ tier_run *tier_pages_borrow(tier_pages *pages, tier_pages *lender, tier_page_req
     tier_lock_drop(&lender->lock);
     return NULL;
   }
-  if (lender == pages) return carve_and_unlock(pages, run, request);
-  bool whole = tier_run_is_whole_chunk(run);
-  size_t lent = whole ? run->free.backed : request->pages;
-  lender->reserve.given += lent;
-  if (whole) {
-    tier_pages_give_up(lender, run);
-    tier_lock_drop(&lender->lock);
-  }
-  run = whole ? adopt_and_carve(pages, run, request) : carve_and_unlock(lender, run, request);
-  tier_pages_lock(pages);
-  tier_reserve_note_fresh(&pages->reserve, lent);
-  tier_lock_drop(&pages->lock);
-  return run;
+  if (lender == pages || !tier_run_is_whole_chunk(run))
+    return carve_and_unlock(lender, run, request);
+  tier_advice advice = tier_regions_withdraw(lender, run);
+  tier_pages_give_up(lender, run);
+  unlock_and_advise(lender, advice);
+  return adopt_and_carve(pages, run, request);
 }
 
 tier_run *tier_pages_grow(tier_pages *pages, tier_page_request *request) {
@@ -191,7 +195,12 @@ tier_pages *tier_pages_free(tier_run *run) {
   tier_pages_lock(pages);
   if (tier_pages_has(pages, run->chunk)) {
     count_use(pages, run, -1);
+    uint64_t unbacked = tier_run_is_span(run) ? run->span.purged : 0;
     run->free.backed = run->pages;
+    for (; unbacked; unbacked &= unbacked - 1, run->free.backed--) {
+      size_t page = tier_run_first_page(run) + (size_t)__builtin_ctzll(unbacked);
+      tier_bits_fill(run->chunk->backed, page, page + 1, false);
+    }
     tier_pages_insert(pages, run);
   }
   tier_lock_drop(&pages->lock);
@@ -202,14 +211,15 @@ bool tier_pages_resize(tier_run *run, tier_page_request *request) {
   tier_pages *pages = run->chunk->owner;
   size_t count = tier_round_up(request->pages, pages->unit);
   size_t old_count = run->pages;
-  tier_range huge = {0, 0};
+  tier_advice advice = {0};
   request->fresh = 0;
   tier_pages_lock(pages);
   bool has = tier_pages_has(pages, run->chunk);
   tier_run *after = has && count > old_count ? tier_pages_free_after(pages, run) : NULL;
   bool fits = has && count <= old_count + (after ? after->pages : 0);
   if (fits) {
-    if (after) tier_chunk_drop_run(cut_for_use(pages, after, 0, count - old_count, request, &huge));
+    if (after)
+      tier_chunk_drop_run(cut_for_use(pages, after, 0, count - old_count, request, &advice));
     count_use(pages, run, -1);
     run->size_class = (uint8_t)request->size_class;
     run->pages = (uint32_t)count;
@@ -222,6 +232,6 @@ bool tier_pages_resize(tier_run *run, tier_page_request *request) {
     tail->free.backed = tail->pages;
     tier_pages_insert(pages, tail);
   }
-  unlock_and_advise(pages, run->chunk, huge);
+  unlock_and_advise(pages, advice);
   return fits;
 }

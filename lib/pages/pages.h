@@ -7,19 +7,27 @@
 #include "lib/base/work.h"
 #include "lib/pages/chunk_pool.h"
 #include "lib/pages/free_runs.h"
-#include "lib/pages/reserve.h"
+
+/* Addresses, from `start` to below `end`. */
+typedef struct tier_range {
+  uintptr_t start;
+  uintptr_t end;
+} tier_range;
 
 /* All zero, then tier_pages_init. Counts are in pages, and other threads peek at them. */
 typedef struct tier_pages {
   _Alignas(TIER_CACHE_LINE) tier_lock lock;
   tier_chunk_pool *pool;
+  size_t shard;
   size_t unit; /* every run here is a multiple of this many pages */
   size_t held;
   size_t free;
   size_t free_backed;     /* free pages that may hold memory */
   size_t free_backed_low; /* its low-water mark: these have lain unused since the last decay */
   size_t rounding;        /* in blocks' runs, beyond their usable pages */
-  tier_reserve reserve;
+  size_t grown;           /* new pages that it has taken in this process */
+  uint32_t generation;    /* of that process */
+  tier_range advised;     /* to have huge pages; all zero for none */
   uint64_t lock_waits;
   tier_list empty_chunks;    /* those with no backed page first */
   size_t used[TIER_CLASSES]; /* spans' pages, and blocks' usable ones */
@@ -56,8 +64,8 @@ bool tier_pages_resize(tier_run *run, tier_page_request *request);
 /* ---- With level one's lock. No other lock is held while the source runs. ---- */
 
 /* Purges about `count` backed free pages, and releases chunks that it leaves empty, while there is
- * `work` left. Returns how many went. `early` says that they have not lain unused for a period. */
-size_t tier_pages_give_back(tier_pages *pages, size_t count, bool early, tier_work *work);
+ * `work` left. Returns how many went. */
+size_t tier_pages_give_back(tier_pages *pages, size_t count, tier_work *work);
 
 /* Releases empty chunks, up to the first that has more than `most_backed` backed pages. Returns
  * how many backed pages went. */

@@ -5,9 +5,6 @@
 
 enum { REGION_PAGES = TIER_HUGE_PAGE / TIER_PAGE };
 
-/* As dense as density.c asks blocks to be. */
-#define FULL_ENOUGH (TIER_HUGE_PAGE / 4 * 3)
-
 bool tier_region_is_untouched(const tier_run *run, uintptr_t region) {
   if (region < (uintptr_t)run->start || region + TIER_HUGE_PAGE > (uintptr_t)tier_run_end(run))
     return false;
@@ -15,9 +12,53 @@ bool tier_region_is_untouched(const tier_run *run, uintptr_t region) {
   return tier_bits_end(run->chunk->backed, first, first + REGION_PAGES) == first;
 }
 
-tier_range tier_regions_claim(tier_run *run, tier_range wanted, bool may_start_before) {
-  tier_range huge = {0, tier_round_up(wanted.end, TIER_HUGE_PAGE)};
-  if (!tier_region_is_untouched(run, huge.end - TIER_HUGE_PAGE)) huge.end -= TIER_HUGE_PAGE;
+/* The numbers of the chunk's whole regions that a range reaches into, as far as `settled` goes. */
+static tier_range regions_of(const tier_chunk *chunk, uintptr_t start, uintptr_t end) {
+  size_t count = (uintptr_t)chunk->start % TIER_HUGE_PAGE ? 0 : chunk->pages / REGION_PAGES;
+  count = tier_min(count, 8 * sizeof chunk->settled);
+  size_t to = tier_min(tier_chunk_page(chunk, end - 1) / REGION_PAGES + 1, count);
+  return (tier_range){tier_min(tier_chunk_page(chunk, start) / REGION_PAGES, to), to};
+}
+
+static void settle(tier_chunk *chunk, uintptr_t start, uintptr_t end, bool settled) {
+  tier_range regions = regions_of(chunk, start, end);
+  tier_bits_fill(chunk->settled, regions.start, regions.end, settled);
+}
+
+char *tier_regions_find_backed(const tier_run *run) {
+  tier_chunk *chunk = run->chunk;
+  tier_range regions = regions_of(chunk, (uintptr_t)run->start, (uintptr_t)tier_run_end(run));
+  for (size_t i = regions.start; i < regions.end; i++) {
+    if (!(chunk->settled[i / 64] >> i % 64 & 1) &&
+        tier_bits_count(chunk->backed, i * REGION_PAGES, (i + 1) * REGION_PAGES) == REGION_PAGES) {
+      tier_bits_fill(chunk->settled, i, i + 1, true);
+      return chunk->start + i * TIER_HUGE_PAGE;
+    }
+  }
+  return NULL;
+}
+
+static tier_advice move_advice(tier_pages *pages, tier_range range) {
+  tier_advice advice = {pages->advised, range};
+  if (range.start == pages->advised.end) {
+    advice.off = (tier_range){0, 0};
+  } else {
+    pages->advised.start = range.start;
+  }
+  TIER_POKE(pages->advised.end, range.end);
+  return advice;
+}
+
+/* Half of the last huge page is unused on average, so a page heap takes one that reaches beyond the
+ * request only once it has grown by two. A fork child starts that count again, because until it
+ * grows it shares its pages. */
+static bool can_spare_a_tail(const tier_pages *pages) { return pages->grown >= 2 * REGION_PAGES; }
+
+tier_advice tier_regions_claim(tier_pages *pages, tier_run *run, tier_range wanted,
+                               bool may_start_before) {
+  tier_range huge = {0, tier_round_down(wanted.end, TIER_HUGE_PAGE)};
+  if (huge.end < wanted.end && can_spare_a_tail(pages) && tier_region_is_untouched(run, huge.end))
+    huge.end += TIER_HUGE_PAGE;
   uintptr_t lowest =
       may_start_before ? tier_round_down(wanted.start, TIER_HUGE_PAGE) : wanted.start;
   huge.start = huge.end;
@@ -25,59 +66,33 @@ tier_range tier_regions_claim(tier_run *run, tier_range wanted, bool may_start_b
          tier_region_is_untouched(run, huge.start - TIER_HUGE_PAGE)) {
     huge.start -= TIER_HUGE_PAGE;
   }
-  if (huge.start == huge.end) return huge;
+  if (huge.start == huge.end) return (tier_advice){0};
   size_t first = tier_chunk_page(run->chunk, huge.start);
   size_t count = (huge.end - huge.start) / TIER_PAGE;
   tier_bits_fill(run->chunk->backed, first, first + count, true);
   run->free.backed += count;
-  return huge;
+  settle(run->chunk, huge.start, huge.end, true);
+  return move_advice(pages, huge);
 }
 
-/* The bits in `settled` of the whole regions of the chunk that a range reaches into. */
-static uint64_t bits_of(const tier_chunk *chunk, tier_range range) {
-  if ((uintptr_t)chunk->start % TIER_HUGE_PAGE != 0) return 0;
-  size_t regions = tier_min(chunk->pages / REGION_PAGES, 64);
-  size_t from = tier_chunk_page(chunk, range.start) / REGION_PAGES;
-  size_t to = tier_min(tier_chunk_page(chunk, range.end - 1) / REGION_PAGES + 1, regions);
-  return from < to ? tier_bits_mask(0, from, to) : 0;
+tier_advice tier_regions_withdraw(tier_pages *pages, const tier_run *run) {
+  settle(run->chunk, (uintptr_t)run->start, (uintptr_t)tier_run_end(run), false);
+  bool overlaps = (uintptr_t)run->start < pages->advised.end &&
+                  (uintptr_t)tier_run_end(run) > pages->advised.start;
+  return overlaps ? move_advice(pages, (tier_range){0, 0}) : (tier_advice){0};
 }
 
-static tier_range range_of(const tier_run *run) {
-  return (tier_range){(uintptr_t)run->start, (uintptr_t)tier_run_end(run)};
-}
-
-/* `advised` is set last here and cleared first below, so a race leaves it set. */
-void tier_regions_advise(tier_chunk *chunk, tier_range claimed) {
-  tier_os_advise_huge((void *)claimed.start, claimed.end - claimed.start, true);
-  TIER_POKE(chunk->settled, TIER_PEEK(chunk->settled) | bits_of(chunk, claimed));
-  TIER_POKE(chunk->advised, true);
-}
-
-char *tier_regions_find_backed(const tier_run *run) {
-  tier_chunk *chunk = run->chunk;
-  for (uint64_t left = bits_of(chunk, range_of(run)) & ~TIER_PEEK(chunk->settled); left;
-       left &= left - 1) {
-    size_t index = (size_t)__builtin_ctzll(left);
-    if (tier_bits_count(chunk->backed, index * REGION_PAGES, (index + 1) * REGION_PAGES) ==
-        REGION_PAGES) {
-      TIER_POKE(chunk->settled, TIER_PEEK(chunk->settled) | (uint64_t)1 << index);
-      return chunk->start + index * TIER_HUGE_PAGE;
-    }
-  }
-  return NULL;
-}
-
-void tier_regions_promote(tier_chunk *chunk, char *region) {
-  size_t size;
-  if (tier_os_resident(region, TIER_HUGE_PAGE, &size) < FULL_ENOUGH) return;
-  tier_os_collapse(region);
-  TIER_POKE(chunk->advised, true);
+void tier_regions_advise(tier_advice advice) {
+  if (advice.off.end)
+    tier_os_advise_huge((void *)advice.off.start, advice.off.end - advice.off.start, false);
+  if (advice.on.end)
+    tier_os_advise_huge((void *)advice.on.start, advice.on.end - advice.on.start, true);
 }
 
 void tier_regions_before_purge(const tier_run *run) {
-  tier_chunk *chunk = run->chunk;
-  TIER_POKE(chunk->settled, TIER_PEEK(chunk->settled) & ~bits_of(chunk, range_of(run)));
-  if (!TIER_PEEK(chunk->advised)) return;
-  TIER_POKE(chunk->advised, false);
-  tier_os_advise_huge(chunk->start, chunk->pages * TIER_PAGE, false);
+  tier_pages *pages = run->chunk->owner;
+  tier_lock_take(&pages->lock);
+  tier_advice advice = tier_regions_withdraw(pages, run);
+  tier_lock_drop(&pages->lock);
+  tier_regions_advise(advice);
 }

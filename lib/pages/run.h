@@ -22,7 +22,7 @@ typedef struct tier_run {
   uint8_t state;
   uint8_t size_class; /* 0: a large block */
   uint8_t shard;      /* where its blocks go home to */
-  uint8_t era;        /* of the lock on the list that a span or a solo block is in */
+  uint8_t era;        /* of the lock on a span's list; see tier_span_set_era */
   union {
     struct {
       size_t backed; /* how many of its pages may hold memory */
@@ -35,6 +35,7 @@ typedef struct tier_run {
       bool idle;       /* solo and free: decay has seen it */
       uint32_t backed; /* solo: the pages from its start that may hold memory */
       bool huge;       /* solo: it has been advised to use huge pages */
+      uint32_t era;    /* solo: of the lock on its list */
     } block;
     struct tier_span {
       uint16_t capacity; /* blocks */
@@ -69,6 +70,8 @@ typedef struct tier_page_request {
   char *promotable;   /* result, for a block: a region that may deserve a huge page, or NULL */
   size_t dirty;       /* result: the bytes from the run's start that were in use before */
   size_t fresh;       /* result: the bytes of new memory that the heap may now come to touch */
+  uint64_t
+      unbacked; /* result, for a span: a bit for each page that is not in `fresh`, and is new */
 } tier_page_request;
 
 static inline size_t tier_run_size(const tier_run *run) { return (size_t)run->pages * TIER_PAGE; }

@@ -4,6 +4,9 @@
 
 enum { MOST_KEPT = 32 }; /* so that they can be searched one by one */
 
+/* The last huge page of a smaller block would add too much to it. */
+#define LEAST_ON_HUGE_PAGES (8 * TIER_MIB)
+
 static void lose_blocks(tier_lock *lock) {
   tier_solos *solos = TIER_CONTAINER(lock, tier_solos, lock);
   solos->live.first = solos->kept.first = solos->unused.first = NULL;
@@ -34,41 +37,51 @@ static void count_live(tier_solos *solos, const tier_run *run, int sign) {
 }
 
 static void unlist_live(tier_solos *solos, tier_run *run) {
-  if (run->era == solos->lock.era) tier_list_remove(&solos->live, &run->node);
+  if (run->block.era == solos->lock.era) tier_list_remove(&solos->live, &run->node);
   count_live(solos, run, -1);
 }
 
-/* ---- A block that is in no list. ---- */
+/* ---- A block that is the caller's: in no list, or live and being resized. ---- */
 
 static void set_backed(tier_solos *solos, tier_run *run, size_t backed) {
   tier_chunk_pool_count_resident(solos->pool, backed - run->block.backed);
   run->block.backed = (uint32_t)backed;
 }
 
-static void stop_huge_pages(tier_run *run) {
-  if (run->block.huge) tier_os_advise_huge(run->start, tier_run_size(run), false);
-  run->block.huge = false;
+/* Advice is always for the whole mapping, because mremap takes no range that advice has split. */
+static void set_huge(tier_run *run, bool huge) {
+  if (run->block.huge != huge) tier_os_advise_huge(run->start, tier_run_size(run), huge);
+  run->block.huge = huge;
+}
+
+void tier_solos_stop_huge_pages(tier_run *run) { set_huge(run, false); }
+
+/* Each region that has a small page in it before the advice comes stays on small pages. */
+static void advise_new_part(tier_run *run, const tier_page_request *request) {
+  bool huge = request->before_huge < request->fresh && tier_run_size(run) >= LEAST_ON_HUGE_PAGES;
+  if (!huge || request->before_huge) set_huge(run, false);
+  if (huge && request->before_huge) {
+    ((volatile char *)run->start)[request->dirty] = 0;
+    ((volatile char *)run->start)[request->dirty + request->before_huge] = 0;
+  }
+  set_huge(run, huge);
 }
 
 static tier_run *put_to_use(tier_solos *solos, tier_run *run, tier_page_request *request) {
   size_t backed = tier_max(run->block.backed, request->pages);
   request->dirty = (size_t)run->block.backed * TIER_PAGE;
   request->fresh = backed * TIER_PAGE - request->dirty;
-  if (request->before_huge < request->fresh) {
-    size_t from = tier_round_up(request->dirty + request->before_huge, tier_os_page_size());
-    tier_os_advise_huge(run->start + from, tier_run_size(run) - from, true);
-    run->block.huge = true;
-  }
+  if (request->fresh) advise_new_part(run, request);
   set_backed(solos, run, backed);
+  tier_lock_take(&solos->lock);
+  if (run->state == TIER_RUN_USED) unlist_live(solos, run);
   run->state = TIER_RUN_USED;
   run->block.usable = (uint32_t)request->usable;
   run->block.offset = (uint16_t)request->offset;
   run->shard = (uint8_t)request->shard;
-  tier_lock_take(&solos->lock);
-  run->era = solos->lock.era;
+  run->block.era = solos->lock.era;
   tier_list_push_back(&solos->live, &run->node);
   count_live(solos, run, 1);
-  tier_reserve_note_fresh(&solos->reserve, request->fresh / TIER_PAGE);
   tier_lock_drop(&solos->lock);
   return run;
 }
@@ -108,13 +121,28 @@ static void release(tier_solos *solos, tier_run *run) {
   drop_descriptor(solos, run);
 }
 
+/* A live block stays listed while it is resized, so walks and statistics see it throughout. */
+static void set_range(tier_solos *solos, tier_run *run, char *start, size_t pages) {
+  bool live = run->state == TIER_RUN_USED;
+  if (live) {
+    tier_lock_take(&solos->lock);
+    count_live(solos, run, -1);
+  }
+  run->start = start;
+  run->pages = (uint32_t)pages;
+  if (live) {
+    run->block.usable = (uint32_t)tier_min(run->block.usable, pages);
+    count_live(solos, run, 1);
+    tier_lock_drop(&solos->lock);
+  }
+}
+
 /* Has the source make the range `pages` long, or give a first one. */
 static bool place(tier_solos *solos, tier_run *run, size_t pages, size_t alignment) {
   tier_level_one *level = solos->pool->level;
   bool is_os = tier_level_one_is_os(level);
   if (is_os) pages = tier_round_up(pages, tier_os_page_size() / TIER_PAGE);
   if (pages > TIER_MAX_PAGES || !leave_map(solos->pool, run, true)) return false;
-  stop_huge_pages(run); /* mremap takes only a range whose advice is the same throughout */
   size_t size = pages * TIER_PAGE;
   alignment = tier_max(alignment, TIER_PAGE);
   char *start = run->start
@@ -124,8 +152,7 @@ static bool place(tier_solos *solos, tier_run *run, size_t pages, size_t alignme
     if (is_os && !run->start) tier_os_advise_huge(start, size, false);
     /* A source need not zero what a resize adds; the OS does. */
     set_backed(solos, run, is_os || !run->start ? tier_min(run->block.backed, pages) : pages);
-    run->start = start;
-    run->pages = (uint32_t)pages;
+    set_range(solos, run, start, pages);
   }
   return_to_map(solos->pool, run);
   return start != NULL;
@@ -158,7 +185,9 @@ tier_run *tier_solos_reuse(tier_solos *solos, tier_page_request *request) {
   if (best) unkeep(solos, best);
   tier_lock_drop(&solos->lock);
   if (!best) return NULL;
-  if (best->pages >= request->pages || place_for(solos, best, request)) {
+  /* What it has beyond the request would be idle, and out of the account's sight. */
+  bool fits = best->pages >= request->pages && best->block.backed <= request->pages / 4 * 5;
+  if (fits || place_for(solos, best, request)) {
     return put_to_use(solos, best, request);
   }
   release(solos, best);
@@ -180,31 +209,23 @@ tier_run *tier_solos_alloc(tier_solos *solos, tier_page_request *request) {
 
 bool tier_solos_resize(tier_solos *solos, tier_run *run, tier_page_request *request) {
   bool shrinking = request->usable < run->block.usable;
-  tier_lock_take(&solos->lock);
-  unlist_live(solos, run);
-  tier_lock_drop(&solos->lock);
   bool fits = request->pages <= run->pages;
   if (!fits || (shrinking && request->pages + request->pages / 5 < run->pages)) {
     fits |= place_for(solos, run, request);
   }
-  tier_page_request unchanged = {
-      .usable = run->block.usable, .offset = run->block.offset, .before_huge = SIZE_MAX};
-  put_to_use(solos, run, fits ? request : &unchanged);
+  if (fits) put_to_use(solos, run, request);
   return fits;
 }
 
-void tier_solos_free(tier_solos *solos, tier_run *run, size_t allowance) {
+void tier_solos_free(tier_solos *solos, tier_run *run) {
   run->state = TIER_RUN_FREE;
   run->block.idle = false;
   tier_lock_take(&solos->lock);
   unlist_live(solos, run);
-  bool keep = allowance > 0 && solos->kept_count < MOST_KEPT &&
-              solos->kept_pages + run->pages <= allowance + solos->reserve.wanted;
+  bool keep = solos->kept_count < MOST_KEPT;
   if (keep) {
     tier_list_push_back(&solos->kept, &run->node);
     count_kept(solos, run, 1);
-  } else {
-    solos->reserve.given += run->block.backed;
   }
   tier_lock_drop(&solos->lock);
   if (!keep) release(solos, run);
@@ -218,7 +239,7 @@ static bool shorten(tier_solos *solos, tier_run *run, size_t count) {
   uintptr_t from = tier_round_down(start + (run->block.backed - count) * TIER_PAGE, unit);
   if (from < start || from >= end || end != (uintptr_t)tier_run_end(run)) return false;
   size_t backed = (from - start) / TIER_PAGE;
-  stop_huge_pages(run);
+  set_huge(run, false);
   if (!tier_level_one_purge(solos->pool->level, (void *)from, end - from,
                             (run->block.backed - backed) * TIER_PAGE)) {
     return false;
@@ -231,36 +252,25 @@ static bool shorten(tier_solos *solos, tier_run *run, size_t count) {
   return true;
 }
 
-size_t tier_solos_give_back(tier_solos *solos, size_t count, bool only_idle, tier_work *work) {
-  size_t given = 0;
-  while (*work > 0 && given < count && TIER_PEEK(solos->kept_pages) > 0) {
-    tier_lock_take(&solos->lock);
-    tier_run *run = tier_run_of(solos->kept.first);
-    if (run && only_idle && !run->block.idle) run = NULL;
-    if (run) unkeep(solos, run);
-    tier_lock_drop(&solos->lock);
-    if (!run) break;
-    size_t piece = tier_min(count - given, (size_t)*work / TIER_WORK_PAGE + 1);
-    size_t backed = run->block.backed;
-    if (piece >= backed || !shorten(solos, run, piece)) {
-      piece = backed;
-      release(solos, run);
-    }
-    given += piece;
-    *work -= (tier_work)(TIER_WORK_SYSTEM_CALL + piece * TIER_WORK_PAGE);
+size_t tier_solos_give_back(tier_solos *solos, bool only_idle, tier_work *work) {
+  tier_lock_take(&solos->lock);
+  tier_run *run = tier_run_of(solos->kept.first);
+  if (run && only_idle && !run->block.idle) run = NULL;
+  if (run) unkeep(solos, run);
+  tier_lock_drop(&solos->lock);
+  if (!run) return 0;
+  size_t given = (size_t)*work / TIER_WORK_PAGE + 1;
+  if (given >= run->block.backed || !shorten(solos, run, given)) {
+    given = tier_max(run->block.backed, 1);
+    release(solos, run);
   }
-  if (given > 0 && only_idle) {
-    tier_lock_take(&solos->lock);
-    tier_reserve_decay(&solos->reserve, given);
-    tier_lock_drop(&solos->lock);
-  }
+  *work -= (tier_work)(TIER_WORK_SYSTEM_CALL + given * TIER_WORK_PAGE);
   return given;
 }
 
 void tier_solos_next_period(tier_solos *solos) {
   tier_lock_take(&solos->lock);
   TIER_EACH(node, &solos->kept) tier_run_of(node)->block.idle = true;
-  tier_reserve_decay(&solos->reserve, 0);
   tier_lock_drop(&solos->lock);
 }
 

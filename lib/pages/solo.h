@@ -6,7 +6,6 @@
 
 #include "lib/base/work.h"
 #include "lib/pages/chunk_pool.h"
-#include "lib/pages/reserve.h"
 
 /* All zero, then tier_solos_init. Counts are in pages, and other threads peek at them. */
 typedef struct tier_solos {
@@ -20,7 +19,6 @@ typedef struct tier_solos {
   size_t kept_backed;
   size_t used;  /* the live blocks' usable pages */
   size_t spare; /* and the rest of theirs */
-  tier_reserve reserve;
 } tier_solos;
 
 void tier_solos_init(tier_solos *solos, tier_chunk_pool *pool);
@@ -34,12 +32,15 @@ tier_run *tier_solos_alloc(tier_solos *solos, tier_page_request *request);
 /* Makes the block serve `request`. It may move. False leaves it as it was. */
 bool tier_solos_resize(tier_solos *solos, tier_run *run, tier_page_request *request);
 
-/* Keeps the block if all that are kept then have at most `allowance` pages, or are wanted again. */
-void tier_solos_free(tier_solos *solos, tier_run *run, size_t allowance);
+/* For its owner, before it purges part of the block. */
+void tier_solos_stop_huge_pages(tier_run *run);
 
-/* Gives back about `count` pages of kept blocks while there is `work` left, and returns how many.
- * With `only_idle` it spares those freed since the last tier_solos_next_period. */
-size_t tier_solos_give_back(tier_solos *solos, size_t count, bool only_idle, tier_work *work);
+/* Keeps the block for reuse, unless many are kept. */
+void tier_solos_free(tier_solos *solos, tier_run *run);
+
+/* Gives back the oldest kept block, or as much of it as there is `work` for, and returns how many
+ * pages went. With `only_idle` it spares those freed since the last tier_solos_next_period. */
+size_t tier_solos_give_back(tier_solos *solos, bool only_idle, tier_work *work);
 void tier_solos_next_period(tier_solos *solos);
 
 void tier_solos_destroy(tier_solos *solos);

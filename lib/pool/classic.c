@@ -36,11 +36,11 @@ static void push(tier_classic *pool, size_t k, void *first, void *last, size_t c
   pool->lists[k].room -= (intptr_t)count;
 }
 
-static tier_batch pop(tier_classic *pool, size_t k, size_t want) {
-  tier_batch batch = {pool->lists[k].head, tier_classic_length(pool, k)};
-  pool->lists[k].head = tier_batch_split(&batch, want, NULL).head;
-  pool->lists[k].room += (intptr_t)batch.count;
-  return batch;
+static tier_chain pop(tier_classic *pool, size_t k, size_t want) {
+  tier_chain chain = {pool->lists[k].head, tier_classic_length(pool, k)};
+  pool->lists[k].head = tier_chain_split(&chain, want, NULL).head;
+  pool->lists[k].room += (intptr_t)chain.count;
+  return chain;
 }
 
 /* Refills an empty list with filed blocks, if there are any. */
@@ -50,11 +50,11 @@ static void unfile(tier_classic *pool, size_t k, size_t want) {
   while (!pool->chunks[i].filed[k].head) i = (i + 1) % pool->chunk_count;
   pool->last_unfiled[k] = i;
   tier_classic_chunk *chunk = &pool->chunks[i];
-  tier_batch batch = chunk->filed[k];
-  chunk->filed[k] = tier_batch_split(&batch, tier_max(want, REFILL_BLOCKS), NULL);
-  chunk->filed_bytes -= batch.count * tier_class_size(k);
-  pool->filed[k] -= batch.count;
-  pool->lists[k] = (tier_bin_){batch.head, TIER_CLASSIC_ROOM - (intptr_t)batch.count};
+  tier_chain chain = chunk->filed[k];
+  chunk->filed[k] = tier_chain_split(&chain, tier_max(want, REFILL_BLOCKS), NULL);
+  chunk->filed_bytes -= chain.count * tier_class_size(k);
+  pool->filed[k] -= chain.count;
+  pool->lists[k] = (tier_bin_){chain.head, TIER_CLASSIC_ROOM - (intptr_t)chain.count};
 }
 
 /* Puts `count` blocks from the range on their list, in address order. */
@@ -66,7 +66,7 @@ static void carve(tier_classic *pool, size_t k, size_t count) {
 }
 
 /* From the list, refilled from the range if it is empty. */
-static tier_batch serve(tier_classic *pool, size_t k, size_t want) {
+static tier_chain serve(tier_classic *pool, size_t k, size_t want) {
   unfile(pool, k, want);
   if (!pool->lists[k].head) {
     size_t fitting = tier_classic_range_size(pool) / tier_class_size(k);
@@ -127,16 +127,16 @@ static void scavenge(tier_classic *pool, size_t k) {
   pool->blocks[k]--;
 }
 
-tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort) {
+tier_chain tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort) {
   lock_for(pool, k);
-  tier_batch batch = serve(pool, k, want);
+  tier_chain chain = serve(pool, k, want);
   tier_lock_drop(&pool->lock);
-  if (batch.head) return batch;
+  if (chain.head) return chain;
 
   tier_lock_take(&pool->level->lock);
   lock_for(pool, k);
-  batch = serve(pool, k, want);
-  if (!batch.head) {
+  chain = serve(pool, k, want);
+  if (!chain.head) {
     if (tier_classic_range_size(pool) > 0)
       carve(pool, tier_classic_range_size(pool) / ALIGNMENT, 1); /* the remainder */
     if (effort == TIER_SCAVENGE) {
@@ -144,11 +144,20 @@ tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_eff
     } else {
       grow(pool, k, effort);
     }
-    batch = serve(pool, k, want);
+    chain = serve(pool, k, want);
   }
   tier_lock_drop(&pool->lock);
   tier_lock_drop(&pool->level->lock);
-  return batch;
+  return chain;
+}
+
+size_t tier_classic_fill(tier_classic *pool, size_t k, tier_batch room, tier_effort effort) {
+  tier_chain chain = tier_classic_take(pool, k, room.count, effort);
+  for (size_t i = chain.count; i-- > 0; chain.head = tier_block_next(chain.head, NULL)) {
+    if (!chain.head) tier_die("double free or write after free: a free list is too short");
+    room.blocks[i] = chain.head;
+  }
+  return chain.count;
 }
 
 void tier_classic_put(tier_classic *pool, size_t k, void *list) {

@@ -3,7 +3,7 @@
 #ifndef TIERALLOC_LIB_POOL_CLASSIC_H
 #define TIERALLOC_LIB_POOL_CLASSIC_H
 
-#include "lib/base/batch.h"
+#include "lib/base/chain.h"
 #include "lib/base/work.h"
 #include "lib/level_one/level_one.h"
 #include "lib/level_one/oom.h"
@@ -15,7 +15,7 @@ typedef struct tier_classic_chunk {
   char *start;
   size_t size;
   size_t filed_bytes;
-  tier_batch filed[TIER_CLASSIC_CLASSES];
+  tier_chain filed[TIER_CLASSIC_CLASSES];
 } tier_classic_chunk;
 
 /* All zero, then tier_classic_init. `lock` guards it. Chunks come and go only with level one's
@@ -40,7 +40,7 @@ typedef struct tier_classic {
     char *start;
     size_t size;
     size_t purged;                              /* bytes */
-    tier_batch unchecked[TIER_CLASSIC_CLASSES]; /* what is left to follow of its filed lists */
+    tier_chain unchecked[TIER_CLASSIC_CLASSES]; /* what is left to follow of its filed lists */
   } leaving;
   tier_bin_ own_lists[TIER_CLASSIC_CLASSES];
 } tier_classic;
@@ -65,7 +65,10 @@ static inline size_t tier_classic_range_size(const tier_classic *pool) {
 void tier_classic_init(tier_classic *pool, tier_level_one *level, tier_bin_ *lists);
 
 /* Between 1 and `want` blocks, or none if `effort` was not enough. */
-tier_batch tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort);
+tier_chain tier_classic_take(tier_classic *pool, size_t k, size_t want, tier_effort effort);
+
+/* The same into `room`, the first block last. Returns how many. */
+size_t tier_classic_fill(tier_classic *pool, size_t k, tier_batch room, tier_effort effort);
 void tier_classic_put(tier_classic *pool, size_t k, void *list);
 
 /* ---- With level one's lock ---- */

@@ -22,21 +22,21 @@ static tier_classic_chunk *chunk_of(const tier_classic *pool, const void *p, siz
 }
 
 /* A double free leaves a list that ends early or never. `rest` is what follows the block `last`. */
-static void check_end(const tier_classic *pool, size_t k, const void *last, tier_batch rest) {
+static void check_end(const tier_classic *pool, size_t k, const void *last, tier_chain rest) {
   if (!rest.head != (rest.count == 0))
     tier_fault("double free", last, tier_class_size(k), pool->level->name);
 }
 
-static tier_batch listed(const tier_classic *pool, size_t k) {
-  return (tier_batch){pool->lists[k].head, tier_classic_length(pool, k)};
+static tier_chain listed(const tier_classic *pool, size_t k) {
+  return (tier_chain){pool->lists[k].head, tier_classic_length(pool, k)};
 }
 
 /* Follows `count` blocks, and returns the rest. */
-static tier_batch check_length(const tier_classic *pool, size_t k, tier_batch list, size_t count) {
+static tier_chain check_length(const tier_classic *pool, size_t k, tier_chain list, size_t count) {
   const void *last = list.head;
   for (; count > 0 && list.head; count--) {
     last = list.head;
-    list = (tier_batch){tier_block_next(last, NULL), list.count - 1};
+    list = (tier_chain){tier_block_next(last, NULL), list.count - 1};
   }
   check_end(pool, k, last, list);
   return list;
@@ -57,7 +57,7 @@ static void file_blocks(tier_classic *pool, size_t k, size_t count) {
     if (chunk->filed_bytes > chunk->size) tier_fault("double free", block, size, pool->level->name);
     pool->lists[k].head = tier_block_next(block, NULL);
     tier_block_link(block, chunk->filed[k].head, NULL);
-    chunk->filed[k] = (tier_batch){block, chunk->filed[k].count + 1};
+    chunk->filed[k] = (tier_chain){block, chunk->filed[k].count + 1};
   }
   pool->lists[k].room += (intptr_t)count;
   pool->filed[k] += count;
@@ -118,7 +118,7 @@ static bool choose_leaving(tier_classic *pool, tier_work *work) {
 static void check_leaving(tier_classic *pool, tier_work *work) {
   tier_lock_take(&pool->lock);
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
-    tier_batch *list = &pool->leaving.unchecked[k];
+    tier_chain *list = &pool->leaving.unchecked[k];
     size_t count = affordable(list->count, *work);
     *list = check_length(pool, k, *list, count);
     *work -= (tier_work)count * WORK_FOR_A_BLOCK;

@@ -1,27 +1,43 @@
 #include "lib/pool/places.h"
 
-static void count_swept(tier_pool_shard *shard, const tier_run *run, size_t blocks) {
-  tier_count(&shard->classes[run->size_class].swept_blocks, blocks);
-  tier_count(&shard->unswept_bytes, -blocks * tier_class_size(run->size_class));
+void tier_pool_unlock(tier_pool_shard *shard, size_t k) {
+  tier_pool_class *class = &shard->classes[k];
+  size_t free = class->free_blocks - class->swept_blocks;
+  size_t lent = class->partial_blocks - tier_min(class->partial_blocks, free);
+  size_t pinned = lent + lent * tier_class_size(k) / TIER_PAGE;
+  size_t idle = class->partial_pages - tier_min(class->partial_pages, pinned);
+  tier_count(&shard->idle_pages, idle - class->idle_pages);
+  TIER_POKE(class->idle_pages, idle);
+  tier_lock_drop(&shard->lock);
+}
+
+static size_t purged_pages_of(const tier_run *run) {
+  return run->span.purged ? (size_t)__builtin_popcountll(run->span.purged) : 0;
+}
+
+static void count_partial(tier_pool_class *class, const tier_run *run, int sign) {
+  tier_count(&class->partial_spans, (size_t)sign);
+  class->partial_blocks += (size_t)sign * run->span.capacity;
+  class->partial_pages += (size_t)sign * (run->pages - purged_pages_of(run));
 }
 
 void tier_pool_move(tier_pool_shard *shard, tier_run *run, tier_span_place place) {
   tier_pool_class *class = &shard->classes[run->size_class];
   if (run->span.place <= TIER_SPAN_IDLE) {
     tier_list_remove(&class->partial, &run->node);
-    tier_count(&class->partial_spans, -1);
+    count_partial(class, run, -1);
   } else if (run->span.place == TIER_SPAN_SWEPT) {
     tier_list_remove(&class->swept, &run->node);
-    count_swept(shard, run, -(size_t)run->span.free);
+    tier_count(&class->swept_blocks, -(size_t)run->span.free);
   }
   if (run->span.place == TIER_SPAN_FULL) run->span.cursor = 0;
   run->span.place = place;
   if (place <= TIER_SPAN_IDLE) {
     tier_list_push_back(&class->partial, &run->node);
-    tier_count(&class->partial_spans, 1);
+    count_partial(class, run, 1);
   } else if (place == TIER_SPAN_SWEPT) {
     tier_list_push_back(&class->swept, &run->node);
-    count_swept(shard, run, run->span.free);
+    tier_count(&class->swept_blocks, run->span.free);
   }
 }
 
@@ -29,6 +45,7 @@ size_t tier_pool_keep_purged(tier_pool_shard *shard, tier_run *run, uint64_t sti
   size_t regrown = (size_t)__builtin_popcountll(run->span.purged & ~still_purged);
   if (regrown == 0) return 0;
   shard->purged_pages -= regrown;
+  if (run->span.place <= TIER_SPAN_IDLE) shard->classes[run->size_class].partial_pages += regrown;
   tier_chunk_pool_count_resident(run->chunk->owner->pool, regrown);
   run->span.purged &= still_purged;
   return regrown;
@@ -37,10 +54,9 @@ size_t tier_pool_keep_purged(tier_pool_shard *shard, tier_run *run, uint64_t sti
 void tier_pool_set_aside(tier_pool_shard *shard, tier_run *run, tier_list *empty) {
   tier_pool_class *class = &shard->classes[run->size_class];
   tier_pool_move(shard, run, TIER_SPAN_FULL);
-  if (run->span.purged) tier_pool_keep_purged(shard, run, 0);
+  shard->purged_pages -= purged_pages_of(run);
   tier_count(&class->pages, -(size_t)run->pages);
   tier_count(&class->free_blocks, -(size_t)run->span.free);
-  tier_count(&shard->unswept_bytes, -(size_t)run->span.free * tier_class_size(run->size_class));
   tier_list_push_back(empty, &run->node);
 }
 

@@ -12,12 +12,13 @@ static inline tier_pool_class *tier_pool_lock(tier_pool_shard *shard, size_t k) 
   return &shard->classes[k];
 }
 
+/* Drops the lock, with the class's idle pages counted anew. */
+void tier_pool_unlock(tier_pool_shard *shard, size_t k);
+
 /* Counts blocks that come back to spans which are not swept, or, wrapped round, leave them. */
 static inline void tier_pool_count_returned(tier_pool_shard *shard, size_t k, size_t blocks) {
   tier_count(&shard->classes[k].free_blocks, blocks);
   tier_count(&shard->classes[k].lent, -blocks);
-  tier_count(&shard->unswept_bytes, blocks * tier_class_size(k));
-  tier_count(&shard->lent_bytes, -blocks * tier_class_size(k));
 }
 
 /* A span joins the back of its new list, where it has time to gather more free blocks. */

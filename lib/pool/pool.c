@@ -1,6 +1,8 @@
 /* Taking blocks out of the pool. */
 #include "lib/pool/pool.h"
 
+#include <string.h>
+
 #include "lib/base/bits.h"
 #include "lib/base/os.h"
 #include "lib/pool/places.h"
@@ -11,14 +13,12 @@ enum { SHORTEST_LEFTOVER = 4 };
 /* A span with more than this share free is sparse, so compaction wastes at most that much. */
 enum { SPARSE_SHARE = 16 };
 
-/* Spans are dense by nature, but each shard leaves half of a huge page unused on average. So the
- * more shards there are, the more each must have lent first: a MiB for each other one, up to this.
- */
-#define MOST_LENT_BEFORE_HUGE_PAGES (8 * TIER_MIB)
+/* A hardened heap shuffles the blocks within this reach, and at least so many. */
+enum { SHUFFLED_BYTES = 256, LEAST_SHUFFLED = 4 };
 
 static void lose_spans(tier_lock *lock) {
   tier_pool_shard *shard = TIER_CONTAINER(lock, tier_pool_shard, lock);
-  shard->unswept_bytes = shard->purged_pages = 0;
+  shard->idle_pages = shard->purged_pages = 0;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
     shard->classes[k] = (tier_pool_class){.lent = shard->classes[k].lent};
   }
@@ -28,40 +28,52 @@ void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard) 
   tier_lock_init(&shard->lock, pool->chunks->level->shared, lose_spans);
   if (pool->seal) tier_os_random(&shard->random, sizeof shard->random);
   pool->shards[index] = shard;
-  TIER_POKE(pool->lent_before_huge_pages,
-            tier_clamp(index * TIER_MIB, TIER_MIB, MOST_LENT_BEFORE_HUGE_PAGES));
+}
+
+/* Shuffles each few neighbours among themselves, and seals them. A program that walks its blocks
+ * in the order that it got them still goes up through memory, so the CPU can prefetch for it. */
+static void harden(tier_batch batch, size_t size, const tier_seal *seal, uint64_t random) {
+  size_t group = tier_max(SHUFFLED_BYTES / (uint32_t)size, LEAST_SHUFFLED);
+  for (size_t end = batch.count, start = end; end > 0; end--) {
+    if (start == end) start -= end < group + LEAST_SHUFFLED ? end : group;
+    random = random * 6364136223846793005 + 1442695040888963407; /* Knuth's */
+    void **chosen = &batch.blocks[start + ((random >> 32) * (end - start) >> 32)];
+    void *block = *chosen;
+    *chosen = batch.blocks[end - 1];
+    batch.blocks[end - 1] = tier_block_seal(block, seal);
+  }
 }
 
 /* Takes from the class's lists, and drops the lock. */
-static tier_batch take_and_unlock(const tier_pool *pool, tier_pool_shard *shard, size_t k,
-                                  size_t want, size_t *regrown) {
+static size_t take_and_unlock(const tier_pool *pool, tier_pool_shard *shard, size_t k,
+                              tier_batch room, size_t *regrown) {
   tier_pool_class *class = &shard->classes[k];
-  void *head = NULL;
-  tier_list_builder list = {&head, 0};
-  while (list.count < want && (class->partial.first || class->swept.first)) {
+  size_t left = room.count;
+  while (left > 0 && (class->partial.first || class->swept.first)) {
     if (!class->partial.first)
       tier_pool_move(shard, tier_run_of(class->swept.first), TIER_SPAN_ACTIVE);
     tier_run *run = tier_run_of(class->partial.first);
-    tier_span_take(run, want - list.count, &list);
+    left -= tier_span_take(run, (tier_batch){room.blocks, left});
     run->span.place = TIER_SPAN_ACTIVE;
     if (run->span.purged) {
       *regrown += tier_pool_keep_purged(shard, run, tier_span_free_pages(run)) * TIER_PAGE;
     }
     if (run->span.free == 0) tier_pool_move(shard, run, TIER_SPAN_FULL);
   }
-  tier_pool_count_returned(shard, k, -list.count);
+  room.count -= left;
+  tier_pool_count_returned(shard, k, -room.count);
   uint64_t random = pool->seal ? (shard->random += pool->seal->multiplier) : 0;
-  tier_lock_drop(&shard->lock);
-  *list.end = NULL;
-  tier_batch batch = {head, list.count};
-  return pool->seal ? tier_batch_shuffle(batch, pool->seal, random) : batch;
+  tier_pool_unlock(shard, k);
+  if (left > 0) memmove(room.blocks, room.blocks + left, room.count * sizeof(void *));
+  if (pool->seal) harden(room, tier_class_size(k), pool->seal, random);
+  return room.count;
 }
 
-tier_batch tier_pool_take(tier_pool *pool, size_t index, size_t k, size_t want, size_t *regrown) {
+size_t tier_pool_take(tier_pool *pool, size_t index, size_t k, tier_batch room, size_t *regrown) {
   tier_pool_shard *shard = pool->shards[index];
-  if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return TIER_NO_BATCH;
+  if (TIER_PEEK(shard->classes[k].free_blocks) == 0) return 0;
   tier_pool_lock(shard, k);
-  return take_and_unlock(pool, shard, k, want, regrown);
+  return take_and_unlock(pool, shard, k, room, regrown);
 }
 
 static bool has_room_in_an_earlier_page(tier_run *run, const char *p) {
@@ -76,11 +88,13 @@ void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p) {
   /* Blocks gather in the span that refills use next, which stays that until it is full. The last
    * such span never is, so its own blocks gather at its start. */
   tier_node *next = class->partial.first ? class->partial.first : class->swept.first;
-  if (run->span.free > run->span.capacity / SPARSE_SHARE && next && run->era == shard->lock.era &&
+  if (run->span.free > run->span.capacity / SPARSE_SHARE && next &&
+      tier_span_era(run) == shard->lock.era &&
       (next != &run->node || has_room_in_an_earlier_page(run, p))) {
     tier_run_of(next)->span.cursor = 0;
-    void *block = take_and_unlock(pool, shard, run->size_class, 1, &(size_t){0}).head;
-    return pool->seal ? tier_wipe_seal_(block) : block;
+    void *block = NULL;
+    take_and_unlock(pool, shard, run->size_class, (tier_batch){&block, 1}, &(size_t){0});
+    return tier_block_unseal(block, pool->seal);
   }
   tier_lock_drop(&shard->lock);
   return NULL;
@@ -103,30 +117,23 @@ tier_page_request tier_pool_span_request(const tier_pool *pool, size_t index, si
       request.alignment = os_page;
     }
   }
-  if (pool->chunks->can_be_huge &&
-      TIER_PEEK(shard->lent_bytes) >= TIER_PEEK(pool->lent_before_huge_pages) &&
-      tier_settings_get(TIER_HUGE_PAGES)) {
-    request.before_huge = 0;
-  }
+  /* Spans are dense by nature. */
+  if (pool->chunks->can_be_huge && tier_settings_get(TIER_HUGE_PAGES)) request.before_huge = 0;
   return request;
 }
 
-tier_batch tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, bool untouched,
-                              size_t want) {
+size_t tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, uint64_t unbacked,
+                          tier_batch room, size_t *regrown) {
   tier_pool_shard *shard = pool->shards[index];
   size_t k = run->size_class;
   tier_pool_class *class = tier_pool_lock(shard, k);
   tier_span_init(run);
-  run->era = shard->lock.era;
-  if (untouched) { /* its pages count as memory only once they are carved */
-    run->span.purged = tier_bits_mask(0, 0, run->pages);
-    shard->purged_pages += run->pages;
-    tier_chunk_pool_count_resident(pool->chunks, -(size_t)run->pages);
-  }
-  tier_list_push_front(&class->partial, &run->node);
-  tier_count(&class->partial_spans, 1);
+  tier_span_set_era(run, shard->lock.era);
+  run->span.purged = unbacked;
+  if (unbacked) shard->purged_pages += (size_t)__builtin_popcountll(unbacked);
+  run->span.place = TIER_SPAN_FULL;
+  tier_pool_move(shard, run, TIER_SPAN_ACTIVE);
   tier_count(&class->pages, run->pages);
   tier_count(&class->free_blocks, run->span.free);
-  tier_count(&shard->unswept_bytes, run->span.free * tier_class_size(k));
-  return take_and_unlock(pool, shard, k, want, &(size_t){0});
+  return take_and_unlock(pool, shard, k, room, regrown);
 }

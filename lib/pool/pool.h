@@ -14,36 +14,37 @@ typedef struct tier_pool_class {
   tier_list partial; /* the spans that have a free block */
   tier_list swept;   /* the same, but with their free pages purged, so they are used last */
   size_t partial_spans;
-  size_t free_blocks;  /* in both lists */
-  size_t swept_blocks; /* in the second */
-  size_t lent;         /* blocks that are live, in a cache or in the depot */
+  size_t partial_blocks; /* their capacity */
+  size_t partial_pages;  /* and their pages that are not purged */
+  size_t idle_pages;     /* those of them that no lent block can be expected to touch */
+  size_t free_blocks;    /* in both lists */
+  size_t swept_blocks;   /* in the second */
+  size_t lent;           /* blocks that are live, in a cache or in the depot */
   size_t pages;
   uint64_t lock_waits;
 } tier_pool_class;
 
 typedef struct tier_pool_shard {
   _Alignas(TIER_CACHE_LINE) tier_lock lock;
-  size_t lent_bytes;
-  size_t unswept_bytes; /* free, in partial lists */
-  size_t purged_pages;  /* inside its spans */
-  uint64_t random;      /* a hardened heap's */
+  size_t idle_pages;
+  size_t purged_pages; /* inside its spans */
+  uint64_t random;     /* a hardened heap's */
   tier_pool_class classes[TIER_SMALL_CLASSES];
 } tier_pool_shard;
 
 /* A shard's entry is set before its index is first used, and never changes. */
 typedef struct tier_pool {
   tier_chunk_pool *chunks;
-  const tier_seal *seal;         /* or NULL */
-  size_t lent_before_huge_pages; /* bytes, in a shard */
+  const tier_seal *seal; /* or NULL */
   tier_pool_shard *shards[TIER_MAX_SHARDS];
 } tier_pool;
 
 /* `shard` is all zero. */
 void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard);
 
-/* Up to `want` blocks from the shard's spans, lowest addresses of each first. May be empty. The
- * bytes of purged pages that they bring back into use are added to `*regrown`. */
-tier_batch tier_pool_take(tier_pool *pool, size_t shard, size_t k, size_t want, size_t *regrown);
+/* Fills `room` from the shard's spans, lowest addresses of each last, and returns how many came.
+ * The bytes of purged pages that they bring back into use are added to `*regrown`. */
+size_t tier_pool_take(tier_pool *pool, size_t shard, size_t k, tier_batch room, size_t *regrown);
 
 /* A block to move one of the span's live blocks to, or NULL if it is best where it is. */
 void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p);
@@ -51,14 +52,13 @@ void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p);
 /* The page request for the shard's next span of class `k`. With `any`, the shortest will do. */
 tier_page_request tier_pool_span_request(const tier_pool *pool, size_t shard, size_t k, bool any);
 
-/* Makes a span of a run from that request, and takes from it. `untouched`: none of its pages
- * is in memory yet. */
-tier_batch tier_pool_add_span(tier_pool *pool, size_t shard, tier_run *run, bool untouched,
-                              size_t want);
+/* Makes a span of a run from that request, and takes from it. `unbacked` is the request's. */
+size_t tier_pool_add_span(tier_pool *pool, size_t shard, tier_run *run, uint64_t unbacked,
+                          tier_batch room, size_t *regrown);
 
-/* Returns each block of a list to its span, in whichever shard. Aborts on one that is already free,
- * or is no block of the class. */
-void tier_pool_put(tier_pool *pool, size_t k, void *list);
+/* Returns each block to its span, in whichever shard, and leaves the batch in disorder. Aborts on
+ * one that is already free, or is no block of the class. */
+void tier_pool_put(tier_pool *pool, size_t k, tier_batch batch);
 
 /* Looks at up to `*spans` of a class's partial spans, while there is `work` left, and purges their
  * free pages: `now`, or else only if a sweep saw them before and they have not changed since. Takes

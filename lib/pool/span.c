@@ -42,37 +42,43 @@ void tier_span_init(tier_run *run) {
   run->span.bitmap = run->chunk->bitmaps + line * TIER_BITMAP_WORDS_PER_PAGE;
 }
 
-static void take_returned(tier_run *run, size_t size, size_t count, tier_list_builder *list) {
+/* Stores the addresses of `count` adjacent blocks below `end`, and returns where they stop. */
+static void **store_adjacent(void **end, char *first, size_t size, size_t count) {
+  void **last = end - count;
+  if (count % 2) *--end = first, first += size;
+  tier_address_pair pair = {(uintptr_t)first + size, (uintptr_t)first};
+#pragma GCC unroll 4
+  for (; end != last; pair += 2 * size) *(tier_address_pair *)(end -= 2) = pair;
+  return last;
+}
+
+static void **take_returned(tier_run *run, size_t size, void **end, size_t count) {
   uint64_t *bitmap = tier_span_bitmap(run);
-  tier_link_ *end = list->end;
+  void **const last = end - count;
   /* Blocks that came back before the cursor are reached once it has gone round. */
   size_t words = (run->span.carved + 63U) / 64;
-  for (size_t word = run->span.cursor; count > 0; word = word + 1 < words ? word + 1 : 0) {
+  for (size_t word = run->span.cursor; end != last; word = word + 1 < words ? word + 1 : 0) {
     char *base = run->start + word * 64 * size;
     uint64_t bits = bitmap[word];
-    for (; bits && count > 0; bits &= bits - 1, count--) {
-      *end = base + (size_t)__builtin_ctzll(bits) * size;
-      end = *end;
-    }
+    if (bits == ~(uint64_t)0 && end - last >= 64)
+      end = store_adjacent(end, base, size, 64), bits = 0;
+    for (; bits && end != last; bits &= bits - 1)
+      *--end = base + (size_t)__builtin_ctzll(bits) * size;
     TIER_POKE(bitmap[word], bits); /* hardening peeks at it */
     run->span.cursor = (uint8_t)word;
   }
-  list->end = end;
+  return last;
 }
 
-size_t tier_span_take(tier_run *run, size_t want, tier_list_builder *list) {
+size_t tier_span_take(tier_run *run, tier_batch room) {
   struct tier_span *span = &run->span;
   size_t size = tier_class_size(run->size_class);
-  size_t count = tier_min(want, span->free);
+  size_t count = tier_min(room.count, span->free);
   size_t returned = tier_min(count, (size_t)span->free - (span->capacity - span->carved));
-  take_returned(run, size, returned, list);
-  if (count > returned) {
-    *list->end = run->start + span->carved * size;
-    list->end = tier_block_chain(*list->end, size, count - returned);
-    TIER_POKE(span->carved, (uint16_t)(span->carved + count - returned)); /* hardening peeks */
-  }
+  void **end = take_returned(run, size, room.blocks + room.count, returned);
+  store_adjacent(end, run->start + span->carved * size, size, count - returned);
+  TIER_POKE(span->carved, (uint16_t)(span->carved + count - returned)); /* hardening peeks */
   span->free -= count;
-  list->count += count;
   return count;
 }
 

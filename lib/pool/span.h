@@ -4,7 +4,7 @@
 #ifndef TIERALLOC_LIB_POOL_SPAN_H
 #define TIERALLOC_LIB_POOL_SPAN_H
 
-#include "lib/base/batch.h"
+#include "lib/base/chain.h"
 #include "lib/pages/chunk.h"
 
 /* Which of its class's lists a span is in. */
@@ -17,12 +17,6 @@ typedef enum tier_span_place {
 } tier_span_place;
 
 enum { TIER_MAX_SPAN_PAGES = 64 }; /* `purged` has a bit for each */
-
-/* Appends to a plain list that is being built; `end` points at its last link. */
-typedef struct tier_list_builder {
-  tier_link_ *end;
-  size_t count;
-} tier_list_builder;
 
 /* The length for a class's next span: in whole granules, or else given the pages that its shard
  * has of that class. */
@@ -41,8 +35,8 @@ static inline size_t tier_span_index(size_t offset, uint64_t reciprocal) {
 
 void tier_span_init(tier_run *run);
 
-/* Moves up to `want` free blocks to `list`, and returns how many. */
-size_t tier_span_take(tier_run *run, size_t want, tier_list_builder *list);
+/* Fills `room` with free blocks from its end down, and returns how many. It touches none. */
+size_t tier_span_take(tier_run *run, tier_batch room);
 
 /* A bit for each page that no live block touches. */
 uint64_t tier_span_free_pages(tier_run *run);

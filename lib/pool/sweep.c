@@ -39,7 +39,8 @@ static size_t sweep_span(tier_pool *pool, tier_pool_shard *shard, tier_run *run,
   size_t free_blocks = run->span.free;
   uint64_t purged = run->span.purged;
   *work -= WORK_FOR_A_BITMAP;
-  if (!(free_pages & ~purged)) {
+  /* A new span is wholly free if another thread's blocks came back in time to serve its refill. */
+  if (!(free_pages & ~purged) && free_blocks < run->span.capacity) {
     tier_pool_move(shard, run, TIER_SPAN_SWEPT);
     return 0;
   }
@@ -49,7 +50,8 @@ static size_t sweep_span(tier_pool *pool, tier_pool_shard *shard, tier_run *run,
   size_t count = (size_t)__builtin_popcountll(purged);
   tier_chunk_pool_count_resident(pool->chunks, -count);
   tier_pool_lock(shard, run->size_class);
-  if (run->era != shard->lock.era) return count; /* the source forked, and this is the child */
+  if (tier_span_era(run) != shard->lock.era)
+    return count; /* the source forked: this is the child */
   shard->purged_pages += count;
   run->span.purged |= purged;
   if (run->span.free == run->span.capacity) {
@@ -81,7 +83,7 @@ size_t tier_pool_sweep(tier_pool *pool, size_t index, size_t k, bool now, size_t
       tier_pool_move(shard, run, TIER_SPAN_IDLE);
     }
   }
-  tier_lock_drop(&shard->lock);
+  tier_pool_unlock(shard, k);
   tier_pool_end_spans(&empty);
   return purged;
 }

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/stat.h>
+#include <time.h>
 
 #include "lib/base/chars.h"
 #include "lib/base/kernel.h"
@@ -13,7 +14,11 @@
 #include "lib/base/message.h"
 #include "lib/base/os.h"
 #include "lib/base/settings.h"
+#include "lib/profile/modules.h"
 #include "lib/profile/pprof.h"
+#include "lib/profile/samples.h"
+
+enum { FUTEX_WAIT_PRIVATE = 128, FUTEX_WAKE_PRIVATE = 129 };
 
 /* They are mapped, because the handler may be on a small stack. */
 typedef struct paths {
@@ -45,34 +50,94 @@ bool tier_dump_expand(char *path, size_t size, const char *pattern, uint64_t pid
   return fits;
 }
 
-static int write_file(const char *path, int flags) {
-  /* Opening does not wait for a FIFO to get a reader, but writing does wait. */
+/* A write that fails may raise one of these in its thread, which by default ends the process. They
+ * are blocked meanwhile, and any that was not pending before is discarded. */
+#define WRITE_SIGNALS (UINT64_C(1) << (SIGPIPE - 1) | UINT64_C(1) << (SIGXFSZ - 1))
+
+typedef struct signal_state {
+  uint64_t blocked, pending;
+} signal_state;
+
+static signal_state hold_write_signals(void) {
+  signal_state before = {WRITE_SIGNALS, 0};
+  uint64_t set = WRITE_SIGNALS;
+  TIER_SYSCALL(SYS_rt_sigprocmask, SIG_BLOCK, &set, &before.blocked, sizeof set);
+  TIER_SYSCALL(SYS_rt_sigpending, &before.pending, sizeof set);
+  return before;
+}
+
+static void discard_write_signals(signal_state before) {
+  uint64_t set = WRITE_SIGNALS & ~before.pending;
+  const struct timespec no_wait = {0, 0};
+  while (TIER_SYSCALL(SYS_rt_sigtimedwait, &set, NULL, &no_wait, sizeof set) > 0) continue;
+  set = WRITE_SIGNALS & ~before.blocked;
+  TIER_SYSCALL(SYS_rt_sigprocmask, SIG_UNBLOCK, &set, NULL, sizeof set);
+}
+
+int tier_dump_to_descriptor(int fd) {
+  signal_state before = hold_write_signals();
+  int error = tier_pprof_write(fd);
+  discard_write_signals(before);
+  return error;
+}
+
+typedef int filler(const tier_dump_file *file);
+
+/* Opening does not wait for a FIFO to get a reader, but writing does wait. */
+static long open_file(const char *path, int flags) {
   flags |= O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
   long fd = TIER_SYSCALL(SYS_openat, AT_FDCWD, path, flags, 0666);
-  if (fd < 0) return (int)-fd;
-  TIER_SYSCALL(SYS_fcntl, fd, F_SETFL, 0);
-  int error = tier_pprof_write((int)fd);
+  if (fd >= 0) TIER_SYSCALL(SYS_fcntl, fd, F_SETFL, 0);
+  return fd;
+}
+
+static int fill_and_close(long fd, const char *path, uint32_t pid, filler *fill) {
+  tier_dump_file file = {(int)fd, pid, path};
+  for (; *path; path++) {
+    if (*path == '/') file.name = path + 1;
+  }
+  int error = fill(&file);
   long closed = TIER_SYSCALL(SYS_close, fd);
   return error || closed == -EINTR ? error : (int)-closed;
 }
 
-/* A new file appears whole, so that a script may wait for its name. One that exists may be a link
- * or a device, and is written in place. */
-static int write_whole(paths *paths, uint64_t pid, uint64_t count) {
-  char suffix[64];
-  tier_dump_expand(suffix, sizeof suffix, ".%p.%n.partial", pid, count);
-  tier_chars_append(paths->partial, sizeof paths->partial, paths->final);
-  tier_chars_append(paths->partial, sizeof paths->partial, suffix);
-  struct stat status;
-  if (TIER_SYSCALL(SYS_newfstatat, AT_FDCWD, paths->final, &status, AT_SYMLINK_NOFOLLOW) != 0) {
-    int error = write_file(paths->partial, O_EXCL);
-    if (!error &&
-        TIER_SYSCALL(SYS_renameat2, AT_FDCWD, paths->partial, AT_FDCWD, paths->final, 0) == 0) {
-      return 0;
-    }
-    if (error != EEXIST) TIER_SYSCALL(SYS_unlinkat, AT_FDCWD, paths->partial, 0);
+/* A name may be taken by a namesake in another container, or by one that was killed. */
+static long open_partial(paths *paths, uint32_t pid, uint64_t count) {
+  enum { MOST_TRIES = 100 };
+  long fd = -EEXIST;
+  for (int tries = 0; fd == -EEXIST && tries < MOST_TRIES; tries++) {
+    char suffix[64];
+    tier_dump_expand(suffix, sizeof suffix, ".%p.%n.partial", pid, count + tries);
+    paths->partial[0] = '\0';
+    tier_chars_append(paths->partial, sizeof paths->partial, paths->final);
+    tier_chars_append(paths->partial, sizeof paths->partial, suffix);
+    fd = open_file(paths->partial, O_EXCL);
   }
-  return write_file(paths->final, O_TRUNC);
+  return fd;
+}
+
+/* A file appears whole, and a failure leaves the one before it. What cannot be replaced is written
+ * in place: a link, a device, a mount point, or a file in a directory that is not ours. */
+static int write_whole(paths *paths, uint32_t pid, uint64_t count, filler *fill) {
+  struct stat status = {0};
+  if (TIER_SYSCALL(SYS_newfstatat, AT_FDCWD, paths->final, &status, AT_SYMLINK_NOFOLLOW) != 0 ||
+      S_ISREG(status.st_mode)) {
+    long fd = open_partial(paths, pid, count);
+    if (fd == -ENOSPC || fd == -EDQUOT) return (int)-fd;
+    if (fd >= 0) {
+      int error = fill_and_close(fd, paths->final, pid, fill);
+      if (!error) {
+        error =
+            (int)-TIER_SYSCALL(SYS_renameat2, AT_FDCWD, paths->partial, AT_FDCWD, paths->final, 0);
+        if (!error) return 0;
+        if (error != ENOSPC && error != EDQUOT) error = 0;
+      }
+      TIER_SYSCALL(SYS_unlinkat, AT_FDCWD, paths->partial, 0);
+      if (error) return error;
+    }
+  }
+  long fd = open_file(paths->final, O_TRUNC);
+  return fd < 0 ? (int)-fd : fill_and_close(fd, paths->final, pid, fill);
 }
 
 /* strerror may allocate. */
@@ -90,6 +155,13 @@ static const char *describe(int error) {
     case ENOSPC:
     case EDQUOT:
       return "no space";
+    case EFBIG:
+      return "over the limit on file sizes";
+    case EPIPE:
+    case ENXIO:
+      return "nothing is reading it";
+    case ENOMEM:
+      return "out of memory";
     case ENAMETOOLONG:
       return "the name is too long";
     default:
@@ -97,41 +169,96 @@ static const char *describe(int error) {
   }
 }
 
+/* The files of one setting. */
+typedef struct series {
+  uint64_t pid_and_count;
+  int last_error;
+} series;
+
 /* Each process counts from 0, the child of a fork too. */
-static uint32_t next_count(uint32_t pid) {
-  static uint64_t pid_and_count;
-  uint64_t seen = TIER_PEEK(pid_and_count);
+static uint32_t next_count(series *series, uint32_t pid) {
+  uint64_t seen = TIER_PEEK(series->pid_and_count);
   uint32_t count;
   do count = seen >> 32 == pid ? (uint32_t)seen : 0;
-  while (!__atomic_compare_exchange_n(&pid_and_count, &seen, ((uint64_t)pid << 32) + count + 1,
-                                      true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+  while (!__atomic_compare_exchange_n(&series->pid_and_count, &seen,
+                                      ((uint64_t)pid << 32) + count + 1, true, __ATOMIC_RELAXED,
+                                      __ATOMIC_RELAXED));
   return count;
 }
 
-void tier_dump_write(void) {
-  if (!tier_settings_get(TIER_PROFILE_PATH)) return;
-  paths *paths = tier_os_map_sparse(sizeof *paths, false);
-  if (!paths) {
-    tier_say("cannot write the heap profile: out of memory");
-    return;
-  }
-  tier_settings_get_path(paths->pattern);
+void tier_dump_to(tier_setting_id path, filler *fill) {
+  static series profiles;
+  static series statistics;
+  if (!tier_settings_get(path)) return;
+  series *series = path == TIER_STATS_PATH ? &statistics : &profiles;
+  signal_state before = hold_write_signals(); /* stderr may be a broken pipe too */
   uint32_t pid = (uint32_t)TIER_SYSCALL(SYS_getpid, 0);
-  uint32_t count = next_count(pid);
-  int error = ENAMETOOLONG;
-  if (tier_dump_expand(paths->final, sizeof paths->final, paths->pattern, pid, count)) {
-    error = write_whole(paths, pid, count);
+  uint32_t count = next_count(series, pid);
+  paths *paths = tier_os_map_sparse(sizeof *paths, false);
+  int error = paths ? ENAMETOOLONG : ENOMEM;
+  if (paths) {
+    tier_settings_get_path(path, paths->pattern);
+    if (tier_dump_expand(paths->final, sizeof paths->final, paths->pattern, pid, count))
+      error = paths->final[0] ? write_whole(paths, pid, count, fill) : 0; /* just turned off */
   }
-  if (error) {
-    tier_say("cannot write the heap profile %.200s: %s (errno %d)", paths->final, describe(error),
-             error);
+  /* Relaxed: it only spares the log a repeat. */
+  if (__atomic_exchange_n(&series->last_error, error, __ATOMIC_RELAXED) != error && error) {
+    tier_say("cannot write the %s %.200s: %s (errno %d)",
+             path == TIER_STATS_PATH ? "statistics" : "heap profile", paths ? paths->final : "file",
+             describe(error), error);
   }
-  tier_os_unmap_sparse(paths, sizeof *paths, false);
+  if (paths) tier_os_unmap_sparse(paths, sizeof *paths, false);
+  discard_write_signals(before);
+}
+
+static int fill_with_profile(const tier_dump_file *file) { return tier_pprof_write(file->fd); }
+
+void tier_dump_write(void) { tier_dump_to(TIER_PROFILE_PATH, fill_with_profile); }
+
+/* The thread that allocates does the writing, so it cannot outrun the profile. */
+void tier_dump_if_grown(void) {
+  static uint64_t last_peak;
+  uint64_t step = (uint64_t)tier_settings_get(TIER_PROFILE_GROWTH);
+  uint64_t live = TIER_PEEK(tier_samples_live_bytes);
+  uint64_t peak = TIER_PEEK(last_peak);
+  if (step == TIER_SETTING_OFF || live < peak || live - peak < step) return;
+  /* Relaxed: it only picks the one thread that writes. */
+  if (!__atomic_compare_exchange_n(&last_peak, &peak, live, false, __ATOMIC_RELAXED,
+                                   __ATOMIC_RELAXED))
+    return;
+  tier_lock_depth++; /* a malloc from a replaced function of the C library is not sampled */
+  tier_dump_write();
+  tier_lock_depth--;
+}
+
+static bool is_requested;
+static uint32_t wake_count;
+
+bool tier_dump_take_request(void) {
+  return __atomic_exchange_n(&is_requested, false, __ATOMIC_RELAXED); /* the count orders it */
+}
+
+/* Acquire and release: whoever sees a wake also sees the reason for it. */
+uint32_t tier_dump_wakes(void) { return __atomic_load_n(&wake_count, __ATOMIC_ACQUIRE); }
+
+void tier_dump_wake(void) {
+  __atomic_fetch_add(&wake_count, 1, __ATOMIC_RELEASE);
+  TIER_SYSCALL(SYS_futex, &wake_count, FUTEX_WAKE_PRIVATE, 1);
+}
+
+void tier_dump_sleep(uint32_t wakes, int64_t milliseconds) {
+  struct timespec time = {milliseconds / 1000, milliseconds % 1000 * 1000000};
+  TIER_SYSCALL(SYS_futex, &wake_count, FUTEX_WAIT_PRIVATE, wakes, &time);
 }
 
 static void on_signal(int number) {
-  if (!tier_settings_get(TIER_PROFILE_PATH)) {
+  if (tier_settings_get(TIER_STATS_PATH)) {
+    TIER_POKE(is_requested, true);
+    tier_dump_wake();
+  } else if (!tier_settings_get(TIER_PROFILE_PATH)) {
+    signal_state before = hold_write_signals();
     tier_say("signal %d asks for a heap profile, but profile_path is not set", number);
+    discard_write_signals(before);
   }
   tier_dump_write();
 }
@@ -160,6 +287,7 @@ int tier_dump_update_signal(void) {
   static const struct sigaction action = {.sa_handler = on_signal,
                                           .sa_flags = SA_RESTART | SA_ONSTACK};
   struct sigaction before;
+  if (wanted) tier_modules_prepare();
   if (wanted != taken.number) give_back();
   if (wanted && sigaction(wanted, &action, &before) != 0) {
     error = errno;

@@ -78,13 +78,63 @@ static bool find_section(const tier_image *image, uint32_t type, Elf64_Shdr *sec
   return false;
 }
 
+/* The GNU hash table does not say how many symbols there are, but its last chain ends with them. */
+static size_t count_hashed(const tier_image *image, uint64_t at) {
+  struct {
+    uint32_t buckets, first, filter_words, shift;
+  } header = {0, 0, 0, 0};
+  if (!read_at(image, at, &header, sizeof header)) return 0;
+  at += sizeof header + header.filter_words * sizeof(uint64_t);
+  size_t last = 0;
+  uint32_t word = 0;
+  for (uint32_t i = 0; i < header.buckets; i++, at += sizeof word) {
+    if (!read_at(image, at, &word, sizeof word)) return 0;
+    last = tier_max(last, word);
+  }
+  if (last < header.first) return 0;
+  for (; read_at(image, at + (last - header.first) * sizeof word, &word, sizeof word); last++) {
+    if (word & 1) return last + 1;
+  }
+  return 0;
+}
+
+/* Sections are not loaded, but the dynamic segment leads to the exported symbols. */
+static bool find_loaded_symbols(const tier_image *image, Elf64_Shdr *table, Elf64_Shdr *names) {
+  Elf64_Phdr segment = {0};
+  Elf64_Phdr dynamic = {0};
+  uint64_t origin = 0; /* the address at which the header was linked */
+  for (size_t i = 0; read_segment(image, i, &segment); i++) {
+    if (segment.p_type == PT_LOAD && segment.p_offset == 0) origin = segment.p_vaddr;
+    if (segment.p_type == PT_DYNAMIC) dynamic = segment;
+  }
+  table->sh_offset = table->sh_size = names->sh_offset = names->sh_size = 0;
+  Elf64_Dyn entry = {0};
+  for (uint64_t at = 0; at < dynamic.p_memsz; at += sizeof entry) {
+    if (!read_at(image, dynamic.p_vaddr - origin + at, &entry, sizeof entry) || !entry.d_tag) break;
+    /* glibc relocates these addresses, and musl does not. */
+    uint64_t place = entry.d_un.d_ptr - (entry.d_un.d_ptr >= image->base ? image->base : origin);
+    uint32_t count = 0;
+    if (entry.d_tag == DT_SYMTAB) table->sh_offset = place;
+    if (entry.d_tag == DT_STRTAB) names->sh_offset = place;
+    if (entry.d_tag == DT_STRSZ) names->sh_size = entry.d_un.d_val;
+    if (entry.d_tag == DT_GNU_HASH) count = (uint32_t)count_hashed(image, place);
+    if (entry.d_tag == DT_HASH) read_at(image, place + sizeof count, &count, sizeof count);
+    if (count) table->sh_size = count * sizeof(Elf64_Sym);
+  }
+  return table->sh_offset && names->sh_offset;
+}
+
+static bool find_symbols(const tier_image *image, Elf64_Shdr *table, Elf64_Shdr *names) {
+  if (image->base) return find_loaded_symbols(image, table, names);
+  return (find_section(image, SHT_SYMTAB, table) || find_section(image, SHT_DYNSYM, table)) &&
+         read_section(image, table->sh_link, names);
+}
+
 void tier_functions_start(tier_functions *functions, const tier_image *image, uint64_t start,
                           uint64_t end) {
   Elf64_Phdr code = {0};
   Elf64_Shdr *table = &functions->table;
-  bool found = find_code(image, start, end, &code) &&
-               (find_section(image, SHT_SYMTAB, table) || find_section(image, SHT_DYNSYM, table)) &&
-               read_section(image, table->sh_link, &functions->names);
+  bool found = find_code(image, start, end, &code) && find_symbols(image, table, &functions->names);
   if (!found) table->sh_size = 0;
   functions->image = image;
   functions->shift = code.p_offset - code.p_vaddr;

@@ -11,7 +11,7 @@ enum { TIER_BUILD_ID_SIZE = 2 * 32 + 1 };
 
 typedef struct tier_image {
   long fd;
-  uint64_t base; /* where in `fd` the ELF file starts */
+  uint64_t base; /* 0 for a file; for the process's memory, where the module is loaded */
   Elf64_Ehdr header;
 } tier_image;
 
@@ -22,7 +22,7 @@ void tier_image_close(tier_image *image);
 /* In hexadecimal. Leaves `id` alone if there is none. */
 void tier_image_build_id(const tier_image *image, char id[TIER_BUILD_ID_SIZE]);
 
-/* Goes through the symbol table, or in a stripped file the exported symbols. */
+/* Goes through the symbol table, or in a stripped file or in memory the exported symbols. */
 typedef struct tier_functions {
   const tier_image *image;
   uint64_t shift; /* turns a symbol's value into an offset in the file */

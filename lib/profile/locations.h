@@ -8,7 +8,8 @@
 typedef struct tier_location {
   uintptr_t address;
   uint32_t mapping; /* ids in the profile, or 0 */
-  uint32_t function;
+  uint32_t function : 31;
+  uint32_t is_plumbing : 1; /* its function allocates on behalf of its caller */
 } tier_location;
 
 /* All zero is empty. */

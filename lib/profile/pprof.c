@@ -100,9 +100,25 @@ static uint32_t write_function(writer *writer, const char *symbol) {
   return writer->function_count;
 }
 
+/* By its mangled name: a function of the C++ library, or of our allocators for it. Those that run a
+ * thread or a callable are not, since the program's own code is inlined into them. */
+static bool is_plumbing(const char *symbol) {
+  static const char spaces[][12] = {"St", "Sa", "Ss", "Sb", "So", "9__gnu_cxx", "4tier"};
+  const char *name = tier_chars_after(symbol, "_Z");
+  if (!name) return false;
+  for (const char *c = name; *c; c++) {
+    if (tier_chars_after(c, "_M_run") || tier_chars_after(c, "invoke")) return false;
+  }
+  while (*name == 'Z' || *name == 'N' || *name == 'K') name++;
+  for (size_t i = 0; i < sizeof spaces / sizeof *spaces; i++) {
+    if (tier_chars_after(name, spaces[i])) return true;
+  }
+  return false;
+}
+
 static void write_functions(writer *writer, const tier_module *module) {
   tier_image image;
-  if (!tier_image_open(&image, module->path, 0)) return;
+  if (!tier_module_open(module, &image)) return;
   tier_functions *functions = &writer->functions;
   tier_functions_start(functions, &image, module->offset,
                        module->offset + module->end - module->start);
@@ -110,11 +126,16 @@ static void write_functions(writer *writer, const tier_module *module) {
   for (uint64_t offset, size; tier_functions_next(functions, &offset, &size);) {
     uintptr_t start = module->start + offset - module->offset;
     uint32_t id = 0;
+    const char *name = NULL;
     for (size_t i = tier_locations_find(locations, start); i < locations->count; i++) {
       tier_location *location = &locations->items[i];
       if (location->address - start >= size) break;
       if (location->function || location->mapping != writer->mapping_count) continue;
-      if (!id) id = write_function(writer, tier_functions_name(functions));
+      if (!name) {
+        name = tier_functions_name(functions);
+        id = write_function(writer, name);
+      }
+      location->is_plumbing = is_plumbing(name);
       location->function = id;
     }
   }
@@ -156,11 +177,25 @@ static void add_values(tier_message *values, const tier_weight *weight) {
   tier_message_varint(values, TIER_PEEK(weight->bytes));
 }
 
+static void add_locations(writer *writer, const tier_site *site) {
+  for (size_t i = 0; i < site->depth; i++) {
+    if (!tier_locations_add(&writer->locations, site->frames[i])) writer->stream.error = ENOMEM;
+  }
+}
+
+/* A container's memory counts for the code that uses it. pprof's own pruning would not do: it cuts
+ * at the outermost match, and so loses all that a callback does. */
+static size_t first_frame(const tier_locations *locations, const tier_site *site) {
+  for (size_t i = 0; i < site->depth; i++) {
+    if (!locations->items[tier_locations_find(locations, site->frames[i])].is_plumbing) return i;
+  }
+  return 0;
+}
+
 static void write_sample(writer *writer, const tier_site *site) {
   tier_message *sample = &writer->message;
   tier_message *part = &writer->part;
-  for (size_t i = 0; i < site->depth; i++) {
-    if (!tier_locations_add(&writer->locations, site->frames[i])) writer->stream.error = ENOMEM;
+  for (size_t i = first_frame(&writer->locations, site); i < site->depth; i++) {
     tier_message_varint(part, site->frames[i]);
   }
   tier_message_nest(sample, SAMPLE_LOCATIONS, part);
@@ -178,11 +213,15 @@ int tier_pprof_write(int fd) {
   if (!writer) return ENOMEM;
   writer->stream.fd = fd;
   write_header(writer);
-  for (tier_site *site = tier_sites_newest(); site && !writer->stream.error; site = site->older) {
-    write_sample(writer, site);
+  const tier_site *newest = tier_sites_newest();
+  for (const tier_site *site = newest; site && !writer->stream.error; site = site->older) {
+    add_locations(writer, site);
   }
   tier_locations_sort(&writer->locations);
   tier_modules_visit(writer->line, sizeof writer->line, write_mapping, writer);
+  for (const tier_site *site = newest; site && !writer->stream.error; site = site->older) {
+    write_sample(writer, site);
+  }
   for (size_t i = 0; i < writer->locations.count; i++)
     write_location(writer, &writer->locations.items[i]);
   tier_stream_flush(&writer->stream);

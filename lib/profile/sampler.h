@@ -5,12 +5,13 @@
 
 #include <tieralloc/tieralloc.h>
 
+#include "lib/base/generation.h"
 #include "lib/base/settings.h"
 
 /* All zero is a new sampler. */
 typedef struct tier_sampler {
-  size_t left;  /* the bytes that will pass before the next chosen one */
-  int64_t rate; /* that for which `left` was drawn */
+  size_t left;    /* the bytes that will pass before the next chosen one */
+  uint64_t stamp; /* of when `left` was drawn */
 } tier_sampler;
 
 /* Objects are counted in parts, since a sample seldom stands for a whole number of them. */
@@ -28,10 +29,16 @@ extern __attribute__((visibility("hidden"))) int64_t tier_sampler_rate;
 /* The random state of all samplers, since thread-local space is scarce. Tests set it. */
 extern __attribute__((visibility("hidden"))) uint64_t tier_sampler_random;
 
+/* It changes with the rate and in the child of a fork, which must not share its parent's gap. A
+ * gap may be drawn again at any time without favouring any byte. */
+static inline uint64_t tier_sampler_stamp(int64_t rate) {
+  return (uint64_t)rate ^ TIER_PEEK(tier_generation_state);
+}
+
 /* Whether an allocation needs tier_sampler_choose. If not, tier_sampler_pass will do. */
 static inline bool tier_sampler_is_due(const tier_sampler *sampler, size_t size) {
   return TIER_UNLIKELY_(size >= sampler->left) ||
-         TIER_UNLIKELY_(sampler->rate != TIER_PEEK(tier_sampler_rate));
+         TIER_UNLIKELY_(sampler->stamp != tier_sampler_stamp(TIER_PEEK(tier_sampler_rate)));
 }
 
 /* A block counts one byte more than its size, so that empty ones are sampled too. */

@@ -31,6 +31,7 @@ typedef struct slab {
 static tier_sample_table no_table = {.filter = {0}};
 tier_sample_table *tier_samples_table = &no_table;
 size_t tier_samples_count;
+uint64_t tier_samples_live_bytes;
 
 static bool is_open;
 static slab *slabs;
@@ -60,6 +61,7 @@ static void count_in_use(const tier_sample *sample, int sign) {
   tier_weight *total = &sample->site->in_use;
   TIER_POKE(total->bytes, total->bytes + sign * sample->weight.bytes);
   TIER_POKE(total->parts, total->parts + sign * sample->weight.parts);
+  TIER_POKE(tier_samples_live_bytes, tier_samples_live_bytes + sign * sample->weight.bytes);
   TIER_POKE(tier_samples_count, tier_samples_count + sign);
 }
 
@@ -96,6 +98,7 @@ static void repair(tier_lock *unused) {
     TIER_POKE(site->in_use.bytes, 0);
     TIER_POKE(site->in_use.parts, 0);
   }
+  TIER_POKE(tier_samples_live_bytes, 0);
   free_nodes = NULL;
   size_t counted = tier_samples_count; /* it never dips, or frees would stop looking */
   for (slab *s = slabs; s; s = s->older) {

@@ -21,6 +21,7 @@ typedef struct tier_sample_table {
 #pragma GCC visibility push(hidden)
 extern tier_sample_table *tier_samples_table;
 extern size_t tier_samples_count;
+extern uint64_t tier_samples_live_bytes; /* that the samples stand for, in all heaps */
 #pragma GCC visibility pop
 
 /* The table starts closed. While it is, it stays empty: samples that come are dropped. */

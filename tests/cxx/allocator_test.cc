@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <cstdio>
+#include <cstring>
 #include <deque>
 #include <forward_list>
 #include <list>
@@ -38,6 +39,44 @@ std::size_t InUse(tier_heap *heap) {
   tier_stats stats;
   tier_heap_stats(heap, &stats);
   return stats.in_use;
+}
+
+template <std::size_t Size, std::size_t Alignment>
+struct alignas(Alignment) Bytes {
+  char bytes[Size];
+};
+
+// Neighbours are filled to their reported ends, and freed with each of the two counts.
+template <class T, class A>
+void ReportsWhatItGives(const A &any) {
+  For<T, A> allocator(any);
+  std::size_t before = InUse(allocator.heap());
+  for (std::size_t n = 1; n * sizeof(T) < 900000; n = n * 4 + 1) {
+    auto first = allocator.allocate_at_least(n);
+    auto second = allocator.allocate_at_least(n);
+    std::size_t real = tier_heap_real_size(allocator.heap(), n * sizeof(T)) / sizeof(T);
+    bool as_asked = alignof(T) > 4096 || (alignof(T) > 64 && n * sizeof(T) > 32768);
+    REQUIRE(first.count == (as_asked ? n : real) && second.count == first.count);
+    std::size_t size = first.count * sizeof(T);
+    REQUIRE(InUse(allocator.heap()) - before >= 2 * size);
+    std::memset(first.ptr, 1, size);
+    std::memset(second.ptr, 2, size);
+    REQUIRE(first.ptr->bytes[0] == 1 && first.ptr[first.count - 1].bytes[sizeof(T) - 1] == 1);
+    allocator.deallocate(first.ptr, n);
+    allocator.deallocate(second.ptr, second.count);
+    REQUIRE(InUse(allocator.heap()) == before);
+  }
+}
+
+template <class A>
+void AllocateAtLeastReportsWhatItGives(const A &allocator) {
+  ReportsWhatItGives<Bytes<1, 1>>(allocator);
+  ReportsWhatItGives<Bytes<24, 8>>(allocator);
+  ReportsWhatItGives<Bytes<16, 16>>(allocator);
+  ReportsWhatItGives<Bytes<192, 64>>(allocator);
+  ReportsWhatItGives<Bytes<384, 128>>(allocator);
+  ReportsWhatItGives<Bytes<4096, 4096>>(allocator);
+  ReportsWhatItGives<Bytes<8192, 8192>>(allocator);
 }
 
 template <class Error, class Action>
@@ -266,6 +305,10 @@ int main() try {
   TheHeapFollowsTheElements();
   AHandleOwnsItsHeap();
   ALimitThrowsAndRecovers();
+  AllocateAtLeastReportsWhatItGives(tier::allocator<char>());
+  tier::heap made;
+  AllocateAtLeastReportsWhatItGives(tier::heap_allocator<char>(made));
+  AllocateAtLeastReportsWhatItGives(tier::declared_allocator<char, sgi_instance>());
   AResourceIsItsHeap();
   ConstructionIsApartFromAllocation();
   own::AProgramKeepsItsOwnFunctions();

@@ -46,7 +46,7 @@ classic_and_passthrough_stop_too() {
   on_glibc faults passthrough size_too_big
 }
 
-inline_code_of_release_1_0_0() {
+inline_code_of_earlier_releases() {
   local subject old=(-Ipackaging/release_1_0_0 -DOLD_HEADERS)
   compile old_faults "${misuses[@]}" "${old[@]}"
   compile old_honest hardened/honest.c operations/subject.c "${old[@]}"
@@ -54,6 +54,14 @@ inline_code_of_release_1_0_0() {
     on_glibc "$hardened" old_honest "$subject"
   done
   for subject in default declared_single; do on_glibc "$hardened" old_faults "$subject"; done
+
+  old=(-Ipackaging/release_1_1_0 -DPOLICY=.hardened=true) # its hardened heaps are inline
+  compile inline_faults "${misuses[@]}" "${old[@]}"
+  compile inline_honest hardened/honest.c operations/subject.c "${old[@]}"
+  for subject in declared declared_single; do
+    on_glibc inline_honest "$subject"
+    on_glibc inline_faults "$subject"
+  done
 }
 
 declared_heaps_are_inline() {
@@ -85,5 +93,5 @@ real_programs_run() {
 }
 
 run_cases each_fault_is_named secrets_are_kept no_false_alarm with_the_profiler \
-  plain_malloc_sees_twice_in_a_row classic_and_passthrough_stop_too inline_code_of_release_1_0_0 \
+  plain_malloc_sees_twice_in_a_row classic_and_passthrough_stop_too inline_code_of_earlier_releases \
   declared_heaps_are_inline malloc_keeps_its_contract threads_decay_trim_and_fork real_programs_run

@@ -87,24 +87,21 @@ static void freed_by_an_ended_thread(void) {
   free_it_wrongly();
 }
 
-/* Frees blocks until a batch leaves. All but the newest fifth of the loaded list go with it. */
+/* Frees blocks until a magazine leaves. The block before was the last to go into it. */
 static void send_victim_to_depot(void) {
-  static size_t cached[MOST_BLOCKS];
   take(); /* else this thread would share the first one's spans, and sort blocks into them */
-  size_t before = subject_stats()->depot, real = subject_real_size(blocks[0], size);
+  size_t before = subject_stats()->depot;
   for (size_t i = 0; i < count; i++) {
     the.free(blocks[i], size);
-    cached[i] = subject_stats()->cached;
-    size_t left = (subject_stats()->depot - before) / real;
-    if (left == 0) continue;
-    victim = blocks[left == 1 && (i == 0 || cached[i] == cached[i - 1]) ? i - (i > 0) : i - left];
+    if (i == 0 || subject_stats()->depot <= before) continue;
+    victim = blocks[i - 1];
     return;
   }
   REQUIRE(!"a batch reached the depot");
 }
 
 static void fill_depot(void) {
-  count = size < 1024 ? 4096 : 64;
+  count = size < 1024 ? 4096 : 512;
   for (size_t i = 0; i < count; i++) blocks[i] = take();
   on_thread_that_sleeps(send_victim_to_depot);
 }
@@ -322,7 +319,7 @@ const misuse misuses[] = {
     MISUSE(again_on_another_thread, "double free", THREADS),
     MISUSE(in_a_sleepers_cache, "double free", THREADS),
     MISUSE(freed_by_an_ended_thread, "double free", THREADS),
-    MISUSE(in_the_depot, "double free", THREADS | LISTED),
+    MISUSE(in_the_depot, "double free", THREADS | SMALL),
     MISUSE(in_its_span, "double free", 0),
     MISUSE(in_its_span_and_overwritten, "double free", SMALL),
     MISUSE(in_two_caches_after_a_write, "double free", THREADS | SMALL),
@@ -336,7 +333,7 @@ const misuse misuses[] = {
     MISUSE(one_bit_of_link_flipped, "write after free", LISTED),
     MISUSE(link_copied_from_another_block, "write after free", LISTED),
     MISUSE(link_overwritten_in_a_sleepers_cache, "write after free", THREADS | LISTED),
-    MISUSE(link_overwritten_in_the_depot, "write after free", THREADS | LISTED),
+    MISUSE(link_overwritten_in_the_depot, "write after free", THREADS | SMALL),
     MISUSE(neighbour_overflows, "overflow", SMALL),
     MISUSE(interior_by_a_byte, "interior pointer", 0),
     MISUSE(interior_by_a_word, "interior pointer", 0),

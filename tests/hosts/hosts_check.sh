@@ -219,7 +219,13 @@ scavenge_on_a_checked_heap() {
   grep -q 'write after free' message
 }
 
-run_cases fork_with_{a_library_lock,stdio_under_a_library_lock,a_locked_stream} \
+free_from_libc_after_a_trim() {
+  build free_after_trim.c -rdynamic
+  on_both free_after_trim
+}
+
+run_cases free_from_libc_after_a_trim \
+  fork_with_{a_library_lock,stdio_under_a_library_lock,a_locked_stream} \
   fork_while_handlers_are_added fork_handlers_allocate fork_handler_starts_threads \
   children_on_{malloc,the_default_heap,a_{checked,classic,passthrough,limited}_heap} \
   raw_clone_child loaded_in_a_raw_clone_child \

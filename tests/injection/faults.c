@@ -27,7 +27,7 @@ static const struct {
     [FAULT_MEMBARRIER] = {"membarrier", ENOSYS, false},
     [FAULT_TGKILL] = {"tgkill", EPERM, false},
     [FAULT_GETRLIMIT] = {"getrlimit", EPERM, false},
-    [FAULT_MINCORE] = {"mincore", EPERM, false},
+    [FAULT_GETRUSAGE] = {"getrusage", EPERM, false},
     [FAULT_GETPID] = {"getpid", EPERM, false},
     [FAULT_GETTID] = {"gettid", EPERM, false},
     [FAULT_GETAFFINITY] = {"sched_getaffinity", EINVAL, false},
@@ -173,8 +173,8 @@ static fault_call call_of(long number) {
       return FAULT_GETRLIMIT;
     case SYS_sched_getaffinity:
       return FAULT_GETAFFINITY;
-    case SYS_mincore:
-      return FAULT_MINCORE;
+    case SYS_getrusage:
+      return FAULT_GETRUSAGE;
     case SYS_getpid:
       return FAULT_GETPID;
     case SYS_gettid:

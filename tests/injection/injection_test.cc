@@ -66,7 +66,7 @@ void GrowLargeBlock(tier_heap *heap, bool may_fail) {
   REQUIRE(p || (may_fail && errno == ENOMEM));
   if (!p) return;
   stamp(p, kStamped, 7);
-  for (size_t larger : {2100 * KiB, 2600 * KiB}) {
+  for (size_t larger : {2100 * KiB, 2600 * KiB, 12 * MiB, 24 * MiB}) {
     void *grown = tier_heap_realloc(heap, p, size, larger);
     REQUIRE(grown || (may_fail && errno == ENOMEM));
     if (grown) p = grown, size = larger;

@@ -118,3 +118,11 @@ LAYER_TEST(Base, ArenaMemoryIsZeroedAlignedAndDistinct) {
   }
   tier_arena_destroy(arena);
 }
+
+LAYER_TEST(Os, ItsOwnLooksDoNotMakePagesSeemWritten) {
+  char *region = tier_os_map(TIER_HUGE_PAGE, TIER_HUGE_PAGE);
+  CHECK(region);
+  tier_os_advise_huge(region, TIER_HUGE_PAGE, false);
+  for (int look = 0; look < 10; look++) CHECK(!tier_os_is_written(region, TIER_HUGE_PAGE));
+  tier_os_unmap(region, TIER_HUGE_PAGE);
+}

@@ -9,43 +9,66 @@ enum { CLASS = 2, BLOCKS = 6000 };
 /* A cache on a fake of all below it: an array that says who has each block. */
 static tier_bins_ bins;
 static tier_budget budget;
+static tier_depot depot;
 static tier_cache cache;
 static void *memory[BLOCKS][2];
 static bool in_cache[BLOCKS];
 static size_t sunk;
 
 static void open_cache(size_t ceiling) {
-  bins = (tier_bins_){0};
+  bins = (tier_bins_){.cache = &cache};
   budget = (tier_budget){.shared = true, .ceiling = ceiling, .caches = 1};
-  cache = (tier_cache){.bins = &bins, .budget = &budget};
+  if (!depot.arena) depot.arena = tier_arena_create(true, false);
+  cache = (tier_cache){.bins = &bins, .shown = &bins, .budget = &budget, .depot = &depot};
+  tier_cache_clear(&cache);
+  tier_cache_note_refill(&cache, CLASS); /* or it would grow as slowly as a consumer's */
   __builtin_memset(in_cache, 0, sizeof in_cache);
   sunk = 0;
 }
 
 static size_t index_of(void *block) { return (size_t)((void *(*)[2])block - memory); }
 
-static void sink(void *context, size_t k, tier_batch batch) {
-  (void)context;
-  for (void *block = batch.head; block;
-       block = tier_block_next(block, NULL), batch.count--, sunk++) {
-    CHECK(k == CLASS && in_cache[index_of(block)]);
-    in_cache[index_of(block)] = false;
-  }
-  CHECK(batch.count == 0);
+static void sink_one(void *block) {
+  CHECK(in_cache[index_of(block)]);
+  in_cache[index_of(block)] = false;
+  sunk++;
 }
 
-/* Returns whether it took the slow path. */
+static void sink(tier_cache *from, size_t k, void *list, tier_batch batch) {
+  CHECK(from == &cache && k == CLASS);
+  for (; list; list = tier_block_next(list, NULL)) sink_one(list);
+  for (size_t i = 0; i < batch.count; i++) sink_one(batch.blocks[i]);
+}
+
+/* A free, as the heap does it. Returns whether it took the slow path. */
 static bool put(size_t i) {
   in_cache[i] = true;
-  if (tier_push_key_(&bins, true, TIER_KEY_(CLASS), memory[i])) return false;
-  sink(NULL, CLASS, tier_cache_put(&cache, CLASS, memory[i]));
+  if (tier_push_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), memory[i])) return false;
+  tier_cache_grow(&cache, CLASS, 0);
+  if (tier_cache_put(&cache, CLASS, memory[i])) return true;
+  if (tier_cache_wants_magazine(&cache, CLASS)) {
+    tier_magazine *magazine = tier_cache_unload(&cache, CLASS);
+    if (magazine) sink(&cache, CLASS, NULL, tier_magazine_batch(magazine));
+    if (magazine) magazine->count = 0;
+    tier_cache_load(&cache, CLASS, magazine ? magazine : tier_depot_take_empty(&depot));
+  } else {
+    sink(&cache, CLASS, tier_cache_halve_list(&cache, CLASS), (tier_batch){NULL, 0});
+  }
+  if (!tier_cache_put(&cache, CLASS, memory[i])) sink_one(memory[i]);
   return true;
 }
 
+/* Frees blocks until the list is full and the magazine has `count`. Returns how many it took. */
+static size_t fill_magazine(size_t count) {
+  size_t next = 0;
+  while (tier_cache_loaded(&cache, CLASS).count < count || bins.bin[CLASS].room > 0) put(next++);
+  return next;
+}
+
 LAYER_TEST(Cache, RandomCallsLoseNothingAndKeepToTheBudget) {
-  static const size_t ceilings[] = {0, 1000, 10000, SIZE_MAX};
+  static const size_t ceilings[] = {0, 1000, 10000, 30000, SIZE_MAX};
   uint64_t seed = 5;
-  for (size_t c = 0; c < 4; c++) {
+  for (size_t c = 0; c < 5; c++) {
     open_cache(ceilings[c]);
     size_t held = 0; /* plus `sunk` */
     for (size_t round = 0; round < 60000; round++) {
@@ -54,41 +77,50 @@ LAYER_TEST(Cache, RandomCallsLoseNothingAndKeepToTheBudget) {
         put(i);
         held++;
       } else {
-        void *block = tier_cache_take(&cache, CLASS);
+        void *block;
+        if (round % 2 || !tier_pop_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), &block))
+          block = tier_cache_take(&cache, CLASS);
         CHECK(block ? in_cache[index_of(block)] : held == sunk);
         if (block) in_cache[index_of(block)] = false, held--;
       }
       CHECK(tier_cache_count(&cache, CLASS) == held - sunk);
-      CHECK((held - sunk) * 16 <= cache.granted && cache.granted <= ceilings[c]);
+      size_t page = tier_cache_loaded(&cache, CLASS).blocks ? sizeof(tier_magazine) : 0;
+      CHECK((held - sunk) * 16 + page <= cache.granted && cache.granted <= ceilings[c]);
     }
-    tier_cache_reset(&cache, sink, NULL);
+    tier_cache_reset(&cache, sink);
     CHECK(held == sunk && cache.granted == 0 && budget.charged == 0);
   }
 }
 
-LAYER_TEST(Cache, HoveringAtTheEndOfABatchSettlesOnTheFastPath) {
+LAYER_TEST(Cache, HoveringAtTheEndOfAMagazineStaysOnTheFastPath) {
   open_cache(SIZE_MAX);
-  size_t next = 0;
-  while (!cache.classes[CLASS].spare) put(next++);
-  size_t slow_paths = 0;
+  fill_magazine(TIER_MAGAZINE_SLOTS);
   for (int round = 0; round < 100; round++) {
     void *blocks[4];
-    for (size_t i = 0; i < 4; i++) {
-      if (tier_pop_key_(&bins, true, TIER_KEY_(CLASS), &blocks[i])) continue;
-      blocks[i] = tier_cache_take(&cache, CLASS);
-      slow_paths++;
-    }
-    for (size_t i = 0; i < 4; i++) slow_paths += put(index_of(blocks[i]));
+    for (size_t i = 0; i < 4; i++)
+      CHECK(tier_pop_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), &blocks[i]));
+    for (size_t i = 0; i < 4; i++) CHECK(!put(index_of(blocks[i])));
   }
-  CHECK(slow_paths == 1);
+}
+
+LAYER_TEST(Cache, ABlockInAMagazineIsNotTouched) {
+  open_cache(SIZE_MAX);
+  fill_magazine(1);
+  void *forbidden = (void *)TIER_PAGE;
+  void *block = NULL;
+  CHECK(tier_push_warily_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), forbidden));
+  CHECK(!tier_push_warily_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), forbidden));
+  CHECK(tier_cache_has_last(&cache, CLASS, forbidden));
+  while (bins.bin[CLASS].head) tier_cache_take(&cache, CLASS);
+  CHECK(tier_pop_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), &block) && block == forbidden);
 }
 
 LAYER_TEST(Cache, AClassThatGoesUnusedLosesItsCapacity) {
   open_cache(SIZE_MAX);
   for (size_t i = 0; i < 100; i++) put(i);
-  tier_cache_flush(&cache, sink, NULL);
+  tier_cache_flush(&cache, sink);
   CHECK(sunk == 100 && cache.granted > 0);
-  tier_cache_flush(&cache, sink, NULL);
+  tier_cache_flush(&cache, sink);
   CHECK(cache.granted == 0);
 }
 
@@ -109,7 +141,7 @@ static void fill_and_close(void) {
 /* Runs the passes from `first` to below `end`, each time with as little work as will do. */
 static void visit(size_t first, size_t end) {
   for (size_t pass = first; pass < end; pass++) {
-    while (tier_reclaim_visit(&cache, pass, sink, NULL, &(tier_work){1}) == TIER_VISIT_UNFINISHED)
+    while (tier_reclaim_visit(&cache, pass, sink, &(tier_work){1}) == TIER_VISIT_UNFINISHED)
       continue;
   }
 }
@@ -130,8 +162,8 @@ LAYER_TEST(Cache, ReclaimTakesAListOnlyIfNoCallIsPartWayThroughIt) {
   CHECK(left_after_reclaim(0, true) > 0);   /* a slow path */
   CHECK(left_after_reclaim(0, false) == 0 && cache.granted == 0);
   void *block;
-  CHECK(!tier_pop_key_(&bins, true, TIER_KEY_(CLASS), &block));
-  CHECK(!tier_push_key_(&bins, true, TIER_KEY_(CLASS), memory[BLOCKS - 1]));
+  CHECK(!tier_pop_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), &block));
+  CHECK(!tier_push_key_(&bins, TIER_EITHER_, TIER_KEY_(CLASS), memory[BLOCKS - 1]));
 }
 
 LAYER_TEST(Cache, APopThatEndsBetweenTwoPassesIsNeverFollowed) {
@@ -155,4 +187,31 @@ LAYER_TEST(Cache, AnOwnerThatReopensLeavesTheRound) {
   tier_cache_reopen(&cache);
   visit(TIER_RECLAIM_PASSES - 1, TIER_RECLAIM_PASSES);
   CHECK(sunk == sunk_before);
+}
+
+/* The owner has done part of a call on the magazine when its cache is reclaimed, and the rest
+ * afterwards. Each is a change of `top`. */
+static void reclaim_around_a_call(ptrdiff_t before, bool pushing, ptrdiff_t after) {
+  open_cache(SIZE_MAX);
+  size_t count = fill_magazine(10);
+  tier_loaded_ *loaded = &cache.loaded[CLASS];
+  if (pushing) *loaded->top = memory[count], in_cache[count] = after > 0, count += (size_t)after;
+  loaded->top += before;
+  if (before + after < 0) sink_one(*loaded->top); /* the pop succeeds */
+  tier_reclaim_close(&cache);
+  visit(1, TIER_RECLAIM_PASSES);
+  loaded->top += after;
+  CHECK(tier_cache_count(&cache, CLASS) == (size_t)after && sunk + (size_t)after == count);
+  tier_cache_reopen(&cache);
+  tier_cache_reset(&cache, sink);
+  CHECK(sunk == count);
+}
+
+LAYER_TEST(Cache, ReclaimLeavesEachBlockOfAMagazineWithOneOwner) {
+  if (!can_fence()) return;
+  reclaim_around_a_call(0, false, 0);  /* no call */
+  reclaim_around_a_call(-1, false, 0); /* a pop that passed the gate */
+  reclaim_around_a_call(-1, false, 1); /* one that fails there */
+  reclaim_around_a_call(0, true, 1);   /* a push that passed */
+  reclaim_around_a_call(0, true, 0);   /* one that fails */
 }

@@ -14,6 +14,7 @@ static tier_depot *depot;
 static void open_depot(void) {
   arena = tier_arena_create(true, false);
   depot = tier_os_map(sizeof *depot, 1);
+  depot->arena = arena;
 }
 
 static void close_depot(void) {
@@ -21,19 +22,32 @@ static void close_depot(void) {
   tier_arena_destroy(arena);
 }
 
-static void put(void *head) { tier_depot_put(depot, arena, CLASS, (tier_batch){head, 1}); }
-static void *take(void) { return tier_depot_take(depot, CLASS).head; }
+static void put_in(size_t k, void *block) {
+  tier_magazine *magazine = tier_depot_take_empty(depot);
+  magazine->slots[magazine->count++] = block;
+  tier_depot_put(depot, k, magazine);
+}
+
+static void *take_from(size_t k) {
+  tier_magazine *magazine = tier_depot_take(depot, k);
+  void *block = magazine ? magazine->slots[--magazine->count] : NULL;
+  tier_depot_put(depot, k, magazine);
+  return block;
+}
+
+static void put(void *block) { put_in(CLASS, block); }
+static void *take(void) { return take_from(CLASS); }
 
 static void *replacement;
 
 /* What other threads do while a pop stalls: drain the stack, unmap those blocks, and push the top
- * descriptor again with another batch. */
+ * magazine again with another. */
 static void interfere(int signal) {
   (void)signal;
   mprotect(depot, sizeof *depot, PROT_READ | PROT_WRITE);
   tier_os_unmap(take(), 1);
   tier_os_unmap(take(), 1);
-  tier_depot_put(depot, arena, CLASS + 1, (tier_batch){&replacement, 1}); /* the lower descriptor */
+  put_in(CLASS + 1, &replacement); /* the lower magazine */
   put(replacement);
 }
 
@@ -47,15 +61,43 @@ LAYER_TEST(Depot, APopThatStallsBeforeItsSwapIsNotFooled) {
   CHECK(take() == &block); /* a stack's first pop has one more store, before it reads the head */
   put(tier_os_map(1, 1));
   put(tier_os_map(1, 1));
-  void *top = depot->classes[CLASS].batches.head;
+  void *top = depot->classes[CLASS].full.head;
   struct sigaction old;
   sigaction(SIGSEGV, &(struct sigaction){.sa_handler = interfere}, &old);
   mprotect(depot, sizeof *depot, PROT_READ);
   void *taken = take();
   sigaction(SIGSEGV, &old, NULL);
-  CHECK(depot->unused.head == top); /* so the head really was the same pointer again */
+  CHECK(depot->empty.head == top); /* so the head really was the same pointer again */
   CHECK(taken == replacement && !take() && depot->classes[CLASS].retries == 1);
-  CHECK(tier_depot_take(depot, CLASS + 1).head == &replacement);
+  CHECK(take_from(CLASS + 1) == &replacement);
+  close_depot();
+}
+
+LAYER_TEST(Depot, PurgedMagazinesAreEachUsedAgainOnce) {
+  enum { COUNT = 3 * TIER_MAGAZINE_SLOTS };
+  static tier_magazine *magazines[COUNT];
+  open_depot();
+  for (size_t i = 0; i < COUNT; i++)
+    (magazines[i] = tier_depot_take_empty(depot))->slots[0] = depot;
+  for (size_t i = 0; i < COUNT; i++) tier_depot_put(depot, CLASS, magazines[i]);
+  size_t mapped = arena->mapped, purged = 0;
+  while (tier_depot_purge(depot)) continue;
+  for (size_t i = 0; i < COUNT; i++) purged += magazines[i]->slots[0] == NULL;
+  CHECK(purged == COUNT - 3 || tier_os_page_size() != TIER_PAGE);
+  for (size_t i = 0; i < COUNT; i++) CHECK(tier_depot_take_empty(depot)->count++ == 0);
+  for (size_t i = 0; i < COUNT; i++) CHECK(magazines[i]->count == 1);
+  CHECK(arena->mapped == mapped);
+  close_depot();
+}
+
+LAYER_TEST(Depot, ASingleClientsShelfIsLastInFirstOut) {
+  char blocks[2];
+  open_depot();
+  arena->lock.shared = false;
+  put(&blocks[0]);
+  put(&blocks[1]);
+  CHECK(depot->bytes == 32 && take() == &blocks[1] && take() == &blocks[0] && !take());
+  CHECK(depot->bytes == 0 && depot->classes[CLASS].full.generation == 0);
   close_depot();
 }
 

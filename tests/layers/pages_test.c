@@ -12,13 +12,12 @@ static bool resize(tier_run *run, size_t count) {
 }
 
 static void decay(tier_pages *pages) {
-  tier_pages_give_back(pages, tier_pages_next_period(pages), false,
-                       &(tier_work){TIER_WORK_UNLIMITED});
+  tier_pages_give_back(pages, tier_pages_next_period(pages), &(tier_work){TIER_WORK_UNLIMITED});
 }
 
 static void trim(tier_pages *pages) {
   tier_work work = TIER_WORK_UNLIMITED;
-  tier_pages_give_back(pages, SIZE_MAX, false, &work);
+  tier_pages_give_back(pages, SIZE_MAX, &work);
   tier_pages_release_empty(pages, SIZE_MAX, &work);
 }
 
@@ -72,23 +71,9 @@ LAYER_TEST(Pages, GivingBackStopsWhenItsWorkIsSpent) {
   fake_source fake;
   tier_pages *pages = open_pages(&fake);
   CHECK(resize(take_pages(pages, 20000), 1));
-  size_t given = tier_pages_give_back(pages, SIZE_MAX, false, &(tier_work){TIER_WORK_STEP});
+  size_t given = tier_pages_give_back(pages, SIZE_MAX, &(tier_work){TIER_WORK_STEP});
   CHECK(given > 0 && given <= TIER_WORK_STEP / TIER_WORK_PAGE + 1 &&
         fake.purged == given * TIER_PAGE);
-  close_pages(pages);
-}
-
-LAYER_TEST(Pages, WhatIsGivenBackEarlyAndFaultedInAgainIsWanted) {
-  fake_source fake;
-  tier_pages *pages = open_pages(&fake);
-  CHECK(resize(take_pages(pages, 201), 1));
-  tier_pages_give_back(pages, 200, true, &(tier_work){TIER_WORK_UNLIMITED});
-  CHECK(pages->reserve.wanted == 0);
-  tier_pages_free(take_pages(pages, 150));
-  CHECK(pages->reserve.wanted == 2 * 150);
-  decay(pages);
-  decay(pages);
-  CHECK(pages->reserve.wanted == 0 && pages->free_backed == 0);
   close_pages(pages);
 }
 

@@ -1,7 +1,8 @@
 #include "lib/pool/pool.h"
 
+#include <sys/mman.h>
+
 #include "lib/pool/classic.h"
-#include "lib/pool/shelf.h"
 #include "lib/pool/span.h"
 #include "tests/layers/layer_test.h"
 #include "tests/layers/page_heap.h"
@@ -19,16 +20,19 @@ static tier_pool *open_pool(fake_source *fake) {
   return pool;
 }
 
-/* All the blocks of a new full-length span. */
-static tier_batch whole_span(tier_pool *pool, size_t shard, size_t k) {
+static void *room[8192];
+
+/* All the blocks of a new full-length span, in `room`, the lowest last. */
+static size_t whole_span(tier_pool *pool, size_t shard, size_t k) {
   tier_page_request request = pages_request(tier_span_pages(tier_class_size(k), SIZE_MAX));
   request.size_class = k;
   request.shard = shard;
-  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), false, SIZE_MAX);
+  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), 0, (tier_batch){room, 8192},
+                            &(size_t){0});
 }
 
-static tier_batch take(tier_pool *pool, size_t shard, size_t k, size_t want) {
-  return tier_pool_take(pool, shard, k, want, &(size_t){0});
+static size_t take(tier_pool *pool, size_t shard, size_t k) {
+  return tier_pool_take(pool, shard, k, (tier_batch){room, 8192}, &(size_t){0});
 }
 
 static void sweep(tier_pool *pool, size_t k, bool now) {
@@ -36,29 +40,32 @@ static void sweep(tier_pool *pool, size_t k, bool now) {
   tier_pool_sweep(pool, 0, k, now, &spans, &(tier_work){TIER_WORK_UNLIMITED});
 }
 
-static void put_one(tier_pool *pool, size_t k, void *block) {
-  tier_block_link(block, NULL, NULL);
-  tier_pool_put(pool, k, block);
+static void put_all(tier_pool *pool, size_t k, void **blocks, size_t count) {
+  for (size_t i = 0; i < count; i += TIER_MAGAZINE_SLOTS)
+    tier_pool_put(pool, k, (tier_batch){blocks + i, tier_min(count - i, TIER_MAGAZINE_SLOTS)});
 }
 
-LAYER_TEST(Pool, ShuffledBlocksComeBackInAddressOrderInEveryClass) {
-  static void *blocks[8192];
+/* The span cannot be read or written meanwhile. */
+LAYER_TEST(Pool, BlocksComeBackUntouchedAndInAddressOrderInEveryClass) {
   fake_source fake;
   tier_pool *pool = open_pool(&fake);
   uint64_t seed = 4;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
-    tier_batch all = whole_span(pool, 0, k);
+    size_t count = whole_span(pool, 0, k);
     size_t size = tier_class_size(k);
-    CHECK(all.count * size == pool->shards[0]->classes[k].pages * TIER_PAGE); /* no waste */
-    for (size_t i = 1; i < all.count; i++) blocks[i - 1] = (char *)all.head + i * size;
-    random_shuffle_blocks(&seed, blocks, all.count - 1);
-    for (size_t i = 0; i + 1 < all.count; i++) put_one(pool, k, blocks[i]);
-    tier_batch again = take(pool, 0, k, SIZE_MAX);
-    CHECK(again.count == all.count - 1);
-    char *expected = all.head;
-    for (void *p = again.head; p; p = tier_block_next(p, NULL)) CHECK(p == (expected += size));
-    tier_block_link(all.head, again.head, NULL);
-    tier_pool_put(pool, k, all.head);
+    char *first = room[count - 1];
+    CHECK(count * size == pool->shards[0]->classes[k].pages * TIER_PAGE); /* no waste */
+    mprotect(first, count * size, PROT_NONE);
+    for (int order = 0; order < 3; order++) { /* downward, upward and shuffled */
+      for (size_t i = 0; i + 1 < count && order == 1; i++) room[i] = first + (i + 1) * size;
+      if (order == 2) random_shuffle_blocks(&seed, room, count - 1);
+      put_all(pool, k, room, count - 1);
+      CHECK(take(pool, 0, k) == count - 1);
+      for (size_t i = 1; i < count; i++) CHECK(room[count - 1 - i] == first + i * size);
+    }
+    room[count - 1] = first;
+    put_all(pool, k, room, count);
+    mprotect(first, count * size, PROT_READ | PROT_WRITE);
     CHECK(pages->used[k] == 0); /* the empty span can change class */
   }
   close_pages(pages);
@@ -67,40 +74,55 @@ LAYER_TEST(Pool, ShuffledBlocksComeBackInAddressOrderInEveryClass) {
 LAYER_TEST(Pool, BlocksReturnToTheShardThatCarvedThem) {
   fake_source fake;
   tier_pool *pool = open_pool(&fake);
-  void *first = whole_span(pool, 0, 8).head;
-  void *second = whole_span(pool, 1, 8).head;
-  tier_block_link(second, first, NULL);
-  tier_block_link(first, NULL, NULL);
-  tier_pool_put(pool, 8, second);
-  CHECK(take(pool, 0, 8, 9).head == first && take(pool, 1, 8, 9).head == second);
+  void *blocks[2][100], *mixed[200];
+  for (size_t shard = 0; shard < 2; shard++) {
+    whole_span(pool, shard, 8);
+    for (size_t i = 0; i < 100; i++) mixed[2 * i + shard] = blocks[shard][i] = room[i];
+  }
+  random_shuffle_blocks(&(uint64_t){1}, mixed, 200);
+  put_all(pool, 8, mixed, 200);
+  for (size_t shard = 0; shard < 2; shard++) {
+    CHECK(take(pool, shard, 8) == 100);
+    for (size_t i = 0; i < 100; i++) CHECK(room[i] == blocks[shard][i]);
+  }
   close_pages(pages);
+}
+
+/* The batch starts and ends as one in sequence does. */
+static void put_with(ptrdiff_t error, size_t stride) {
+  fake_source fake;
+  tier_pool *pool = open_pool(&fake);
+  whole_span(pool, 0, 8);
+  for (size_t i = 0; i < 128; i++) room[i] = room[i * stride];
+  room[30] = (char *)room[30] + error;
+  put_all(pool, 8, room, 128);
+}
+
+static void put_twice_in_sequence(void) { put_with(64, 1); }
+static void put_twice_apart(void) { put_with((ptrdiff_t)7 * 64, 7); }
+static void put_interior(void) { put_with(8, 1); }
+
+LAYER_TEST(Pool, ABadBlockInABatchIsNamed) {
+  layer_test_expect_death(put_twice_in_sequence, "double free: address 0x");
+  layer_test_expect_death(put_twice_apart, "double free: address 0x");
+  layer_test_expect_death(put_interior, "interior or foreign pointer: address 0x");
 }
 
 LAYER_TEST(Pool, SweepPurgesAroundALiveBlockOnce) {
   fake_source fake;
   tier_pool *pool = open_pool(&fake);
-  tier_batch all = whole_span(pool, 0, 8);
-  tier_pool_put(pool, 8, tier_block_next(all.head, NULL));
-  *(size_t *)all.head = 77;
+  size_t count = whole_span(pool, 0, 8);
+  size_t *live = room[count - 1];
+  put_all(pool, 8, room, count - 1);
+  *live = 77;
   sweep(pool, 8, false);
   CHECK(fake.purged == 0); /* it has not been left alone yet */
   sweep(pool, 8, false);
   sweep(pool, 8, true);
-  CHECK(fake.purged == 15 * TIER_PAGE && *(size_t *)all.head == 77);
-  CHECK(take(pool, 0, 8, SIZE_MAX).count == all.count - 1);
+  CHECK(fake.purged == 15 * TIER_PAGE && *live == 77);
+  CHECK(take(pool, 0, 8) == count - 1);
   CHECK(pool->shards[0]->purged_pages == 0);
   close_pages(pages);
-}
-
-LAYER_TEST(Pool, ShelfIsLastInFirstOut) {
-  tier_arena *arena = tier_arena_create(false, false);
-  tier_shelf shelf = {0};
-  char blocks[2];
-  CHECK(tier_shelf_put(&shelf, arena, 2, (tier_batch){&blocks[0], 3}));
-  CHECK(tier_shelf_put(&shelf, arena, 2, (tier_batch){&blocks[1], 4}) && shelf.bytes == 7 * 16);
-  CHECK(tier_shelf_take(&shelf, 2).count == 4 && tier_shelf_take(&shelf, 2).head == &blocks[0]);
-  CHECK(!tier_shelf_take(&shelf, 2).head && shelf.bytes == 0);
-  tier_arena_destroy(arena);
 }
 
 LAYER_TEST(Pool, ClassicServesFiledBlocksBetweenTheStepsOfDecay) {
@@ -165,8 +187,8 @@ LAYER_TEST(Pool, ClassicReleasesOnlyWhollyFreeChunks) {
   fake_source_init(&fake, 0);
   tier_classic pool = {0};
   tier_classic_init(&pool, &fake.level, NULL);
-  tier_batch first = tier_classic_take(&pool, 4, 20, TIER_USUAL);
-  tier_batch second = tier_classic_take(&pool, 4, 20, TIER_USUAL);
+  tier_chain first = tier_classic_take(&pool, 4, 20, TIER_USUAL);
+  tier_chain second = tier_classic_take(&pool, 4, 20, TIER_USUAL);
   CHECK(fake.held == 1280 && (char *)second.head == (char *)first.head + 640);
   CHECK(tier_classic_take(&pool, 4, 1, TIER_USUAL).count == 1 && fake.held == 1280 + 1360);
   tier_classic_put(&pool, 4, first.head);

@@ -1,23 +1,24 @@
 /* The depot: lib/depot/depot.c on ConcurrencyKit's trypush and trypop. Each statement outside an
- * atomic block is one access to shared memory. A batch is a number, and so is a descriptor; 0 is none.
+ * atomic block is one access to shared memory. A batch is a number, and so is a magazine; 0 is
+ * none. The ledgers of purged magazines are left out.
  *
  * Each of these, defined, takes something out and must make the check fail:
  *   NO_GENERATION     a pop compares the head alone
  *   HEAD_FIRST        a pop reads the head and its link before the generation
- *   RECYCLE_EARLY     a descriptor is given up before its batch is read
- *   PUBLISH_EARLY     a descriptor is pushed before its batch is written */
+ *   RECYCLE_EARLY     a magazine is given up before its batch is read
+ *   PUBLISH_EARLY     a magazine is pushed before its batch is written */
 
 #define BATCHES 3
-#define DESCRIPTORS 8
+#define MAGAZINES 8
 #define FULL 0
-#define UNUSED 1
+#define EMPTY 1
 #define IN_DEPOT 255
 
 byte head[2];
 byte generation[2];
-byte next[DESCRIPTORS + 1];
-byte batch_of[DESCRIPTORS + 1];
-byte made; /* descriptors that the arena has given */
+byte next[MAGAZINES + 1];
+byte batch_of[MAGAZINES + 1];
+byte made; /* magazines that the arena has given */
 
 byte owner[BATCHES + 1]; /* for the assertions only */
 
@@ -72,7 +73,7 @@ inline claim(batch) {
 }
 
 inline put(batch) {
-  pop(UNUSED, slot);
+  pop(EMPTY, slot);
   atomic {
     if
     :: slot == 0 -> made++; slot = made
@@ -95,13 +96,13 @@ inline take(batch) {
   if
   :: slot != 0 ->
 #ifdef RECYCLE_EARLY
-     push(UNUSED, slot);
+     push(EMPTY, slot);
      batch = batch_of[slot];
      claim(batch);
 #else
      batch = batch_of[slot];
      claim(batch);
-     push(UNUSED, slot);
+     push(EMPTY, slot);
 #endif
      slot = 0
   :: else
@@ -134,14 +135,14 @@ init {
 #endif
   }
   _nr_pr == 1;
-  /* None is lost: each batch that no thread has is on the stack, and each descriptor on one. */
+  /* None is lost: each batch that no thread has is on the stack, and each magazine on one. */
   atomic {
     i = head[FULL];
     do
     :: i != 0 -> found++; claim(batch_of[i]); i = next[i]
     :: else -> break
     od;
-    i = head[UNUSED];
+    i = head[EMPTY];
     do
     :: i != 0 -> found++; assert(found <= made); i = next[i]
     :: else -> break

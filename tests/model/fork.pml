@@ -17,7 +17,8 @@
  *   NO_WAIT           a thread does not wait for another's adoption
  *   RENEW_FIRST       the mutex is renewed before the repair
  *   NO_EMPTY          the repair does not empty the list
- *   NO_ERA            a span of an older era is put back */
+ *   NO_ERA            a span of an older era is put back
+ *   NO_MARK           a holder that changes the list does not mark the lock */
 
 #define SPANS 3
 #define BLOCK(span, i) (2 * (span) + (i))
@@ -27,7 +28,7 @@ byte generation, pending; /* one word */
 byte forking_process;
 
 bool library_lock;
-bool mutex;
+bool mutex, changing;
 byte lock_generation; /* twice that of its last use; odd while it is adopted */
 byte era;
 
@@ -112,10 +113,15 @@ inline check_for_lost_holder() {
 #ifdef RENEW_FIRST
      mutex = false;
 #endif
-     era++;
+     if
+     :: changing ->
+        era++;
 #ifndef NO_EMPTY
-     atomic { head = 0; list_torn = false }
+        atomic { head = 0; list_torn = false }
 #endif
+        changing = false
+     :: else
+     fi;
      atomic { inside--; mutex = false }
   fi
 }
@@ -126,7 +132,7 @@ inline check_for_lost_holder() {
 #define CLAIMS (lock_generation == seen)
 #endif
 
-inline take() {
+inline take_to_read() {
   find_generation();
   do
   :: seen = lock_generation;
@@ -150,7 +156,14 @@ inline take() {
   atomic { !mutex -> mutex = true; assert(inside == 0); inside++; seen = 0; current = 0 }
 }
 
-inline drop() { atomic { inside--; mutex = false; span = 0 } }
+inline take() {
+  take_to_read();
+#ifndef NO_MARK
+  changing = true
+#endif
+}
+
+inline drop() { changing = false; atomic { inside--; mutex = false; span = 0 } }
 
 /* ---- What it guards ---- */
 

@@ -6,10 +6,12 @@
  *   heap destroy              lib/api/handle.c
  * Each statement outside an atomic block is one access to shared memory. Memory is sequentially
  * consistent, so a membarrier does nothing here. The depot and the pool are one set, POOL. With
- * one class, each sum that trim notes has one term.
+ * one class, each sum that trim notes has one term. The class has no magazine; gate.pml has that,
+ * and a store buffer. Each call is the inline code of bins.h, or that of the 1.0 and 1.1 headers.
  *
  * Each of these, defined, takes something out and must make the check fail:
  *   GATE_FIRST      the fast path reads the gate before it changes `room`
+ *   OLD_GATE_FIRST  the same, in the code of the 1.0 and 1.1 headers
  *   NO_GATE         trim does not close the gate
  *   NO_BUSY         trim does not look at `busy`
  *   NO_LENGTH       trim does not compare the list's length with `room`
@@ -27,21 +29,20 @@
 #ifndef BLOCKS
 #define BLOCKS 3
 #endif
-#define BATCH 2
-#define WITH_SLACK 3
+#define CAPACITY 2
 #define GARBAGE (BLOCKS + 1)
 
 mtype = { POOL, CACHE, USER };
 mtype place[BLOCKS + 1] = POOL; /* for the assertions only */
 byte link[BLOCKS + 1];          /* each block's first word */
 
-byte head, spare, capacity;
+byte head, capacity;
 short room;
 bool gate, busy;
 byte passes; /* of trim's round, so far; 0 if the cache is in none */
 byte noted_head, noted_link;
 short noted_room;
-bool cached;          /* the lane's batch is not 0 */
+bool cached;          /* the class's batch is not 0 */
 bool granted;         /* the cache has some of the budget */
 bool listed = true;   /* in the heap's list of caches */
 bool in_table = true; /* in its owner's table */
@@ -69,10 +70,9 @@ inline reset() {
   if
   :: cached ->
      p = head;
-     atomic { q = spare; spare = 0; cached = false }
-     head = 0;
+     atomic { cached = false; head = 0 }
      atomic { room = 0; capacity = 0 }
-     atomic { dissolve(q); dissolve(p) }
+     atomic { dissolve(p) }
   :: else
   fi;
   granted = false
@@ -110,83 +110,122 @@ inline hand_out() {
   }
 }
 
-inline grow() { atomic { granted = true; cached = true } }
+inline grow() {
+  if
+  :: !cached ->
+     atomic { granted = true; cached = true }
+     atomic { room = CAPACITY; capacity = CAPACITY }
+  :: else
+  fi
+}
 
+/* A refill is fetched outside the cache: one block for the caller, and one for the list. */
 inline slow_alloc() {
   enter();
+  p = head;
   if
-  :: head == 0 && spare != 0 ->
-     atomic { p = spare; spare = 0 }
-     head = p;
-     atomic { room = WITH_SLACK - BATCH; capacity = WITH_SLACK }
-  :: head == 0 && spare == 0 ->
+  :: p != 0 -> head = link[p]; room++; hand_out(); busy = false
+  :: else ->
      grow();
-     atomic { /* a refill: one block for the caller, and up to a batch */
-       p = 0; q = 0;
+     busy = false;
+     atomic {
        for (i : 1 .. BLOCKS) {
          if
-         :: place[i] == POOL && q <= BATCH -> place[i] = CACHE; link[i] = p; p = i; q++
+         :: place[i] == POOL && p == 0 -> place[i] = CACHE; p = i
+         :: place[i] == POOL && p != 0 && freed == 0 -> place[i] = CACHE; freed = i
          :: else
          fi
        }
-       i = 0
+       i = 0;
+       if
+       :: p != 0 -> hand_out()
+       :: else
+       fi
      }
-     head = p;
-     atomic { room = WITH_SLACK - q; capacity = WITH_SLACK; q = 0 }
-  :: else
-  fi;
-  p = head;
-  if
-  :: p != 0 -> room++; head = link[p]; hand_out()
-  :: else
-  fi;
-  busy = false
+     if
+     :: freed != 0 ->
+        enter();
+        if
+        :: room > 0 -> link[freed] = head; head = freed; room--
+        :: else -> move(freed, CACHE, POOL)
+        fi;
+        atomic { freed = 0; busy = false }
+     :: else
+     fi
+  fi
 }
 
 inline slow_free() {
   enter();
+  grow();
   if
-  :: !cached -> grow(); atomic { room = BATCH; capacity = BATCH }
-  :: cached && room <= 0 -> /* a batch becomes the spare list, or one of the two leaves */
-     atomic {
-       if
-       :: capacity - room > BATCH -> p = head; q = link[p]; link[p] = 0
-       :: else -> p = 0; q = head
-       fi;
-       if
-       :: i = spare; spare = q; q = i; i = 0
-       :: spare != 0
-       fi
-     }
-     head = p;
-     atomic { room = BATCH - (p != 0); capacity = BATCH; p = 0; dissolve(q) }
+  :: room <= 0 -> /* the older half of the list leaves */
+     atomic { q = link[head]; link[head] = 0 }
+     room = CAPACITY - 1
   :: else
   fi;
-  room--; link[freed] = head; head = freed;
-  busy = false
+  link[freed] = head; head = freed; room--;
+  busy = false;
+  atomic { dissolve(q) }
 }
 
+inline finish_pop() { q = link[p]; atomic { head = q; q = 0; passed = false } hand_out() }
+inline finish_push() { link[freed] = q; atomic { head = freed; q = 0; passed = false } }
+
 inline alloc() {
-#ifdef GATE_FIRST
-  p = head; passed = p != 0 && !gate; room++;
-#else
-  room++; p = head; passed = p != 0 && !gate;
-#endif
   if
-  :: passed -> q = link[p]; atomic { head = q; q = 0; passed = false } hand_out()
-  :: else -> atomic { room--; p = 0 } slow_alloc()
+  :: p = head;
+     if
+     :: p != 0 ->
+#ifdef GATE_FIRST
+        passed = !gate; room++;
+#else
+        room++; passed = !gate;
+#endif
+        room = room - !passed
+     :: else
+     fi
+  :: /* 1.0 and 1.1 */
+#ifdef OLD_GATE_FIRST
+     p = head; passed = p != 0 && !gate; room++;
+#else
+     room++; p = head; passed = p != 0 && !gate;
+#endif
+     room = room - !passed
+  fi;
+  if
+  :: passed -> finish_pop()
+  :: else -> p = 0; slow_alloc()
   fi
 }
 
 inline free() {
-#ifdef GATE_FIRST
-  passed = !gate; atomic { room--; passed = passed && room >= 0 }
-#else
-  room--; passed = room >= 0 && !gate;
-#endif
   if
-  :: passed -> q = head; link[freed] = q; atomic { head = freed; q = 0; passed = false }
-  :: else -> room++; slow_free()
+  :: q = head;
+     if
+     :: room > 0 ->
+#ifdef GATE_FIRST
+        passed = !gate; room--;
+#else
+        room--; passed = !gate;
+#endif
+        room = room + !passed
+     :: else
+     fi
+  :: /* 1.0 and 1.1 */
+#ifdef OLD_GATE_FIRST
+     passed = !gate; atomic { room--; passed = passed && room >= 0 }
+#else
+     room--; passed = room >= 0 && !gate;
+#endif
+     if
+     :: passed -> q = head
+     :: else -> room++
+     fi
+  fi;
+  if
+  :: passed -> finish_push()
+  :: else -> q = 0; slow_free()
   fi;
   freed = 0
 }
@@ -205,7 +244,7 @@ inline retire() {
 #endif
      atomic {
        assert(mapped);
-       head = 0; spare = 0; room = 0; capacity = 0; gate = false; end_round(); listed = false
+       head = 0; room = 0; capacity = 0; gate = false; end_round(); listed = false
      }
 #ifndef NO_EXIT_LOCK
      caches_lock = false
@@ -291,7 +330,7 @@ inline take_list() {
 #endif
   if
   :: same ->
-     atomic { count = capacity - spaces; dissolve(spare); length = 1 }
+     atomic { count = capacity - spaces; length = 1 }
      do
      :: atomic {
           first != 0 && second != 0 && length <= count ->

@@ -2,7 +2,7 @@
 # Usage: tests/model/spin_check.sh [--full] [MODEL]...
 # Searches every state of the Spin models. Then it takes one step at a time out of each, and
 # requires that the search finds a broken assertion. --full adds larger searches. A MODEL is
-# handover, depot or fork; none means all.
+# handover, gate, depot or fork; none means all.
 set -euo pipefail
 # shellcheck source=tools/common.sh
 source "$(dirname "$0")/../../tools/common.sh"
@@ -11,11 +11,11 @@ full=false chosen=()
 for argument; do
   case $argument in
     --full) full=true ;;
-    handover | depot | fork) chosen+=("$argument") ;;
-    *) echo "Usage: $0 [--full] [handover|depot|fork]..." >&2 && exit 2 ;;
+    handover | gate | depot | fork) chosen+=("$argument") ;;
+    *) echo "Usage: $0 [--full] [handover|gate|depot|fork]..." >&2 && exit 2 ;;
   esac
 done
-((${#chosen[@]})) || chosen=(handover depot fork)
+((${#chosen[@]})) || chosen=(handover gate depot fork)
 
 need_packages gcc libc6-dev spin
 models=$TIERALLOC_ROOT/tests/model
@@ -84,6 +84,11 @@ check() {
 check_handover() {
   check handover -DBLOCKS=3
   if $full; then spawn holds handover -DBLOCKS=4; fi
+}
+
+check_gate() {
+  check gate -DCALLS=2
+  if $full; then spawn holds gate -DCALLS=3; fi
 }
 
 check_depot() {

@@ -86,7 +86,7 @@ static void fill_cache(void) {
 }
 
 static void gathers_from_sleeping_threads(void) {
-  for (int i = 0; i < 8; i++) on_thread_that_sleeps(fill_cache);
+  for (int i = 0; i < 16; i++) on_thread_that_sleeps(fill_cache);
   REQUIRE_AT_MOST(4 * MiB, subject_stats()->cached);
   REQUIRE_AT_MOST(LIMIT * 85 / 100, take(3072, 2 * LIMIT));
   REQUIRE_AT_MOST(subject_stats()->cached, 64 * KiB);

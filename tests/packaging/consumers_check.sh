@@ -19,8 +19,10 @@ packages_unpack() {
   mkdir tarball
   tar -C tarball --strip-components=1 -xf packages/tieralloc-"$VERSION"-*.tar.gz
   diff -r --no-dereference "$prefix" tarball
-  gunzip deb/usr/share/man/man3/tieralloc.3.gz
-  diff -r --no-dereference -x doc -x lintian -x "*.so.$VERSION" "$prefix" deb/usr # it is stripped
+  gunzip deb/usr/share/man/man?/*.gz
+  # Its binaries are stripped.
+  diff -r --no-dereference -x doc -x lintian -x bin -x "*.so.$VERSION" "$prefix" deb/usr
+  allocates_from_tieralloc deb/usr/bin/tieralloc run ls
 }
 
 # The licence is for the owner to choose.
@@ -83,7 +85,7 @@ pkg_config_in_cmake_and_meson() {
 
 # cmake_project DIRECTORY FLAG...
 cmake_project() {
-  local built=$1 target
+  local built=$1 target program
   LDFLAGS=-Wl,--as-needed quietly cmake -S consumer -B "$@"
   quietly cmake --build "$built" --parallel "$(nproc)"
   for target in tieralloc tieralloc_static; do
@@ -98,6 +100,7 @@ cmake_project() {
   for target in tieralloc tieralloc_static malloc malloc_static; do
     allocates_from_tieralloc "$built/cxx14/cxx_$target"
   done
+  for program in "$built"/both_tieralloc{,_static}_malloc{,_static}; do "$program"; done
 }
 
 through_cmake() { cmake_project found -DVERSION="$VERSION" -DCMAKE_PREFIX_PATH="$scratch/tarball"; }
@@ -106,7 +109,7 @@ through_cmake() { cmake_project found -DVERSION="$VERSION" -DCMAKE_PREFIX_PATH="
 make_origin() {
   mkdir -p origin/tools
   cp -r "$TIERALLOC_ROOT"/{BUILD,WORKSPACE,include,lib} origin
-  cp -r "$TIERALLOC_ROOT/tools/cmake" origin/tools
+  cp -r "$TIERALLOC_ROOT"/tools/{cmake,install_files,launcher} origin/tools
   git -C origin init -q
   git -C origin add .
   git -C origin -c user.name=test -c user.email= -c commit.gpgsign=false commit -qm test
@@ -126,11 +129,24 @@ through_fetch_content() {
   ln -s /usr/bin/* no_bazel
   rm -f no_bazel/bazel*
   PATH=$scratch/no_bazel cmake_project fetched -G Ninja -DCMAKE_BUILD_TYPE=Debug \
-    -DCMAKE_SHARED_LINKER_FLAGS=-fuse-ld=lld \
+    -DCMAKE_SHARED_LINKER_FLAGS=-fuse-ld=lld -DTIERALLOC_INSTALL=ON \
     -DURL="file://$scratch/origin" -DCOMMIT="$(git -C origin rev-parse HEAD)"
   for library in libtieralloc.so libtieralloc_malloc.so; do
     diff <(interface_of "$prefix/lib/$library") <(interface_of fetched/_deps/*-build/$library)
   done
+}
+
+# Each entry's path, kind, mode and link target.
+listing_of() { find "$1" -mindepth 1 -printf '%P %y %m %l\n' | sort; }
+
+# It installs the build that through_fetch_content made.
+cmake_installs_the_same_tree() {
+  umask 022
+  quietly cmake --install fetched --prefix "$scratch/by_install"
+  diff <(listing_of "$prefix") <(listing_of by_install)
+  diff -r --no-dereference -x bin -x '*.a' -x "*.so.$VERSION" "$prefix" by_install
+  allocates_from_tieralloc by_install/bin/tieralloc run ls
+  prefix=$scratch/by_install pkg_config_with_each_linker
 }
 
 # The workspace is the one in the manual.
@@ -159,6 +175,7 @@ verify pkg_config_in_cmake_and_meson
 verify through_cmake
 make_origin
 verify through_fetch_content
+verify cmake_installs_the_same_tree
 verify through_bazel
 chmod -R u+w "$scratch" # Bazel's output is read-only
 report_tally

@@ -96,15 +96,17 @@ only_plugins_ask_the_loader_for_thread_locals() {
 }
 
 old_programs_run_on_this_library() {
-  local library
-  for library in tieralloc tieralloc_malloc; do
-    gcc -O2 -Wall -Wextra -Werror -pthread -I"$here/release_1_0_0" -iquote "$TIERALLOC_ROOT" \
-      "$here/old_program.c" "${shared[@]}" -l$library -o old
-    [[ $(./old) == "1.0.0 $VERSION" ]]
+  local release library
+  for release in 1.0.0 1.1.0; do
+    local headers=$here/release_${release//./_}
+    for library in tieralloc tieralloc_malloc; do
+      gcc -O2 -Wall -Wextra -Werror -pthread -I"$headers" -iquote "$TIERALLOC_ROOT" \
+        "$here/old_program.c" "${shared[@]}" -l$library -o old
+      [[ $(./old) == "$release $VERSION" ]]
+    done
+    g++ -std=c++17 -O1 -pthread -I"$headers" "$here/old_program.cc" "${shared[@]}" -ltieralloc -o old
+    ./old
   done
-  g++ -std=c++17 -O1 -pthread -I"$here/release_1_0_0" "$here/old_program.cc" "${shared[@]}" \
-    -ltieralloc -o old
-  ./old
 }
 
 another_layout_fails_to_link() {
@@ -156,4 +158,6 @@ verify another_layout_fails_to_link
 verify the_manual_uninstalls_every_file
 verify man_page_renders
 verify build_switches_need_no_relinking
+# shellcheck source=tests/packaging/launcher.sh
+source "$here/launcher.sh"
 report_tally

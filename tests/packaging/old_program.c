@@ -1,5 +1,6 @@
-/* Built against the headers of 1.0.0, which must never be edited, and run on today's library. It
- * uses each inline path, and each struct that passes between a program and the library. */
+/* Built against the headers of each earlier release, which must never be edited, and run on today's
+ * library. It uses each inline path, and each struct that passes between a program and the library.
+ */
 #include <errno.h>
 #include <pthread.h>
 #include <string.h>

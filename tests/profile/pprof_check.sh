@@ -111,6 +111,25 @@ a_signal_reaches_an_idle_process() {
   [[ $(echo idle/*) == "idle/heap.$pid.0.pb idle/heap.$pid.1.pb" ]]
 }
 
+# recipe PAGE FLAG [THEN]: runs the page's block that starts with that flag of the launcher.
+recipe() {
+  printf '#!/bin/sh\nexec %s wait <>%s\n' "$scratch/on_malloc" "$PWD/input" >server
+  chmod +x server
+  mkfifo input
+  PATH=$prefix/bin:$PATH timeout 60 bash -ec "trap 'kill \$!' EXIT
+    $(sed -n "/^tieralloc run $2/,/^\`\`\`/p" "$TIERALLOC_ROOT/docs/$1" | sed '$d')
+    ${3:-}"
+}
+
+the_recipes_run_as_printed() {
+  mkdir profiling statistics
+  (cd profiling && recipe profiling.md --profile >top)
+  grep -q 'keep_large .*sites.c:' profiling/top
+  cd statistics
+  recipe server.md --stats 'until [ -e stats.$!.prom ]; do sleep 0.1; done'
+  grep -q '^tieralloc_in_use_bytes{heap="default",pid=' stats.*.prom
+}
+
 a_rate_of_off_overrides_a_path() {
   TIERALLOC_PROFILE_RATE=off TIERALLOC_PROFILE_PATH=off.pb LD_PRELOAD=$preload ./on_malloc
   go tool pprof -raw off.pb >raw
@@ -166,6 +185,57 @@ hazards() {
   survives_hazards ./hazards
 }
 
+# remembered COMMAND...: the profile itself names the function.
+remembered() {
+  rm -f survivor.pb
+  TIERALLOC_PROFILE_RATE=1 TIERALLOC_PROFILE_PATH=survivor.pb LD_PRELOAD=$preload "$@"
+  near "$(top survivor.pb inuse_space -symbolize=none)" remember 1000
+}
+
+odd_stacks() {
+  local stack
+  gcc "${compile[@]}" -pthread "$sources/survivor.c" -o survivor
+  for stack in wild unreadable stale guarded signal; do remembered ./survivor $stack; done
+  [[ $(uname -m) != x86_64 || $(top survivor.pb inuse_space -focus=remember) == *' main'* ]]
+}
+
+names_outlive_files_and_the_main_thread() {
+  local style
+  remembered ./survivor orphan
+  cp survivor deployed
+  cp /bin/true next
+  remembered ./deployed deployed deploy
+  for style in gnu sysv; do
+    gcc "${compile[@]}" -DLIBRARY -shared -fPIC -Wl,--hash-style=$style "$sources/survivor.c" -o kept.so
+    gcc "${compile[@]}" -DIMPORTED -pthread "$sources/survivor.c" ./kept.so -o importer
+    cp /bin/true next
+    remembered ./importer kept.so deploy
+  done
+}
+
+# With no limit on the stack, libraries lie below the program. pprof reorders, so this reads bytes.
+the_program_is_the_first_mapping() {
+  (
+    ulimit -s "$(ulimit -Hs)"
+    remembered ./survivor
+  )
+  [[ $(grep -aoE '/survivor|\.so' survivor.pb | sed -n 1p) == /survivor ]]
+}
+
+containers_count_for_their_users() {
+  local listing kind line
+  g++ "${compile[@]}" -g -fno-inline "$sources/containers.cc" -o containers
+  TIERALLOC_PROFILE_RATE=1 TIERALLOC_PROFILE_PATH=containers.pb LD_PRELOAD=$preload ./containers
+  listing=$(top containers.pb inuse_space -lines)
+  for kind in vector string reserved; do
+    line=$(grep -n "// the $kind" "$sources/containers.cc" | cut -d: -f1)
+    grep -qE "^[0-9]{7,} [0-9]+ leak_$kind .*containers.cc:$line$" <<<"$listing"
+  done
+  g++ "${compile[@]}" -g "$sources/containers.cc" -o containers
+  TIERALLOC_PROFILE_RATE=1 TIERALLOC_PROFILE_PATH=containers.pb LD_PRELOAD=$preload ./containers
+  near "$(top containers.pb inuse_space -lines)" leak_vector $((8 * mib))
+}
+
 rss() { awk '$1 == "RssAnon:" { print $2 }' "/proc/$1/status"; }
 
 the_example_server() {
@@ -205,9 +275,14 @@ verify archive tieralloc -DSIZED
 verify archive tieralloc_malloc -static -Wl,--eh-frame-hdr
 verify static_without_unwind_tables
 verify a_signal_reaches_an_idle_process
+verify the_recipes_run_as_printed
 verify a_rate_of_off_overrides_a_path
 verify an_unwritable_path_gets_one_line
 verify every_kind_of_heap
 verify hazards
+verify containers_count_for_their_users
+verify odd_stacks
+verify names_outlive_files_and_the_main_thread
+verify the_program_is_the_first_mapping
 verify the_example_server
 report_tally

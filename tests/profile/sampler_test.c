@@ -1,6 +1,8 @@
 #include "lib/profile/sampler.h"
 
 #include <math.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #include "tests/support/require.h"
 
@@ -82,6 +84,28 @@ static void a_huge_block_stands_for_itself(void) {
   REQUIRE(tally.objects == 1 && tally.bytes == 0x1p46);
 }
 
+static void forked_workers_choose_differently(void) {
+  enum { WORKERS = 3 };
+  set_rate((int64_t)1 << 50);
+  tier_sampler sampler = {0};
+  tally tally = {0};
+  allocate(&sampler, 8, &tally);
+  int ends[2];
+  REQUIRE(pipe(ends) == 0);
+  size_t gaps[WORKERS];
+  for (size_t i = 0; i < WORKERS; i++) {
+    tier_generation_before_fork();
+    if (fork() == 0) {
+      tier_generation_in_child();
+      allocate(&sampler, 8, &tally);
+      _exit(write(ends[1], &sampler.left, sizeof sampler.left) < 0);
+    }
+    tier_generation_in_parent();
+    REQUIRE(wait(NULL) > 0 && read(ends[0], &gaps[i], sizeof gaps[i]) == sizeof gaps[i]);
+    for (size_t j = 0; j < i; j++) REQUIRE(gaps[i] != gaps[j]);
+  }
+}
+
 int main(void) {
   tier_sampler_random = 1;
   every_size_in_a_repeating_pattern_is_estimated();
@@ -89,4 +113,5 @@ int main(void) {
   a_thread_that_allocates_once_is_not_favoured_or_missed();
   a_change_of_rate_acts_at_once();
   a_huge_block_stands_for_itself();
+  forked_workers_choose_differently();
 }

@@ -31,6 +31,20 @@ cc_test(
     "trim_takes_turns",
 ]]
 
+cc_test(
+    name = "readers_and_forks_test",
+    size = "small",
+    srcs = ["readers_and_forks.c"],
+    linkstatic = True,
+    local_defines = ["_GNU_SOURCE"],
+    tags = ["native_only"],  # it replaces a mutex function, and starts threads after forks
+    deps = [
+        "//:tieralloc",
+        "//lib:heap",
+        "//tests/support:basics",
+    ],
+)
+
 [cc_test(
     name = case + "_test",
     size = "small",
@@ -52,3 +66,34 @@ cc_test(
     "wipe_on_fork",
     "trim_with_refusals",
 ]]
+
+cc_test(
+    name = "limit_while_giving_back_test",
+    size = "small",
+    srcs = ["limit_while_giving_back.c"],
+    linkopts = [
+        "-Wl,--wrap=madvise",
+        "-Wl,--wrap=munmap",
+    ],
+    linkstatic = True,
+    local_defines = ["_GNU_SOURCE"],
+    tags = ["native_only"],  # a sanitizer makes heaps checked
+    deps = [
+        "//:tieralloc",
+        "//tests/support:basics",
+    ],
+)
+
+cc_test(
+    name = "nothing_to_give_test",
+    size = "small",
+    srcs = ["nothing_to_give.c"],
+    linkopts = ["-Wl,--wrap=pthread_mutex_unlock"],
+    linkstatic = True,
+    local_defines = ["_GNU_SOURCE"],
+    tags = ["native_only"],  # a sanitizer makes heaps checked
+    deps = [
+        "//:tieralloc",
+        "//tests/support:basics",
+    ],
+)

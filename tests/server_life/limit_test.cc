@@ -104,5 +104,22 @@ TEST_P(LimitWithThreads, WhatAnotherThreadFreedServesThisOne) {
   EXPECT_GT(Blocks(heap, 4096).bytes(), kLimit * 3 / 4);
 }
 
+TEST(LimitAndChunks, ASmallBlockPinsAtMostAnEighth) {
+  SKIP_IF_ALL_HEAPS_ARE_CHECKED();
+  for (bool own_source : {false, true}) {
+    for (size_t first : {9 * MiB, 20 * MiB, 31 * MiB}) {
+      for (size_t small : {size_t{16}, 100 * KiB, 600 * KiB}) {
+        CountingSource source{CountingSource::kResize};
+        Heap heap(kTuned, own_source ? &source : nullptr, 64 * MiB);
+        Blocks(heap, first, 1).Free();
+        Blocks pin(heap, small, 1);
+        void *p = tier_heap_alloc(heap, 55 * MiB);
+        EXPECT_TRUE(p) << first << " then " << small;
+        if (p) tier_heap_free(heap, p, 55 * MiB);
+      }
+    }
+  }
+}
+
 }  // namespace
 }  // namespace tier_test

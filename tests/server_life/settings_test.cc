@@ -9,6 +9,7 @@
 
 extern "C" {
 #include "lib/base/cgroup.h"
+void tier_settings_follow_cgroup_in(const char *root);
 }
 #include "tests/support/heaps.h"
 #include "tests/support/program.h"
@@ -79,7 +80,7 @@ TEST(Settings, TheMessageForAnUnknownNameListsTheValidOnes) {
             "tieralloc: ignoring the unknown setting decai; the settings are decay, cache_cap, "
             "total_cache_cap, huge_pages, background_thread, stats_at_exit, checked, leak_report, "
             "sanitizer_hooks, hardened, limit, soft_limit, profile_rate, profile_path, "
-            "profile_signal\n");
+            "profile_signal, stats_path, report_every, profile_growth\n");
 }
 
 TEST(Settings, LimitsAndRatesAreSizesOrOff) {
@@ -106,6 +107,48 @@ TEST(Settings, SignalsGoByNameOrNumber) {
   for (const char *text : {"KILL", "9", "SEGV", "11", "32", "65", "SIG", "USR3", ""}) {
     ExpectRefused("profile_signal", text);
   }
+}
+
+TEST(Settings, RealTimeSignalsGoByName) {
+  EXPECT_EQ(Parsed("profile_signal", "RTMIN"), SIGRTMIN);
+  EXPECT_EQ(Parsed("profile_signal", "RTMIN+3"), SIGRTMIN + 3);
+  EXPECT_EQ(Parsed("profile_signal", "sigrtmax-2"), SIGRTMAX - 2);
+  for (const char *text : {"RTMIN-1", "RTMAX+1", "RTMIN+31", "RTMAX-52", "RTMIN+", "RTMIN3"}) {
+    ExpectRefused("profile_signal", text);
+  }
+}
+
+TEST(Settings, ValuesReadAsKubernetesAndEnvFilesWriteThem) {
+  for (const char *text : {"2Gi", "2048Mi", "2097152Ki", "\"2Gi\"", "'2G'\r", " \" 2G \"\r\n"}) {
+    EXPECT_EQ(Parsed("limit", text), int64_t{2} << 30) << text;
+  }
+  EXPECT_EQ(Parsed("leak_report", "\"on\"\r"), 1);
+  EXPECT_EQ(Parsed("decay", "'10s'"), 10000);
+  EXPECT_EQ(Parsed("profile_signal", "\"SIGUSR2\"\r"), SIGUSR2);
+  for (const char *text : {"\"2G", "2G'", "\"2G'", "\"", "\"\"", "2i"})
+    ExpectRefused("limit", text);
+}
+
+TEST(Settings, BothLimitsTakeAShareOfTheCgroups) {
+  int64_t allowed = tier_cgroup_memory_limit("");
+  for (const char *name : {"limit", "soft_limit"}) {
+    EXPECT_EQ(Parsed(name, "80%"), allowed == INT64_MAX ? allowed : allowed * 4 / 5);
+    EXPECT_EQ(Parsed(name, "62.5 %"), allowed == INT64_MAX ? allowed : allowed * 5 / 8);
+    EXPECT_EQ(Parsed(name, "0%"), Parsed(name, "0"));
+    for (const char *text : {"100.1%", "%", "-5%", "80M%"}) ExpectRefused(name, text);
+  }
+  ExpectRefused("cache_cap", "80%");
+}
+
+TEST(Settings, TheWordsThatTurnASwitchOffTurnAPathOff) {
+  for (const char *text : {"off", "False", "NO", "0", "\"false\"\r", "", "\r", "\"\""}) {
+    ASSERT_TRUE(tier_configure("profile_path", text));
+    EXPECT_EQ(tier_setting("profile_path"), 0) << text;
+  }
+  for (const char *name : {"limit", "soft_limit", "profile_rate", "decay"}) {
+    EXPECT_EQ(Parsed(name, "false"), INT64_MAX) << name;
+  }
+  EXPECT_EQ(Parsed("profile_signal", "no"), 0);
 }
 
 TEST(Settings, APathMustFit) { ExpectRefused("profile_path", std::string(1024, 'x').c_str()); }
@@ -151,6 +194,19 @@ TEST_F(Cgroup, Version2TakesTheTightestOfTheGroupsAbove) {
   EXPECT_EQ(Limit("0::/a/b:c/d\n", unified_), 8000);
   Write("/cg/a/b:c/memory.high", "7000");
   EXPECT_EQ(Limit("0::/a/b:c/d", unified_), 7000);
+}
+
+TEST_F(Cgroup, ASoftLimitThatIsAShareFollowsIt) {
+  ScopedSetting setting("soft_limit", "50%");
+  for (int64_t limit : {int64_t{8} << 40, int64_t{2} << 40}) {
+    Write("/cg/memory.max", std::to_string(limit));
+    ASSERT_EQ(Limit("0::/\n", unified_), limit);
+    for (int tries = 0; tries < 3000 && tier_setting("soft_limit") != limit / 2; tries++) {
+      usleep(10000);
+      tier_settings_follow_cgroup_in(root_.c_str());
+    }
+    EXPECT_EQ(tier_setting("soft_limit"), limit / 2);
+  }
 }
 
 TEST_F(Cgroup, ANamespaceShowsItsGroupAtTheTop) {

@@ -16,8 +16,8 @@ constexpr char kAwkwardName[] = "a\"b\\c\nd\te\001 %s \xc3\xa9";
 
 // Each figure differs from all the others.
 tier_stats Sample(const char *name) {
-  tier_stats stats{"",  101, 102, 103, 104, 105, 106, 107, 108,
-                   109, 110, 111, 112, 113, 1,   {},  114, 115};
+  tier_stats stats{"",  101, 102, 103, 104, 105, 106, 107, 108, 109,
+                   110, 111, 112, 113, 1,   {},  114, 115, 116, 117};
   stats.classes[0] = {48, 201, 202, 203, 204, 205, 206, 207, 208};
   snprintf(stats.name, sizeof stats.name, "%s", name);
   return stats;
@@ -60,8 +60,9 @@ TEST(StatsFormat, JsonNamesItsFiguresAsTheStructDoes) {
   EXPECT_EQ(Query(json, "[.heaps[].name]"), R"(["first","second"])");
   EXPECT_EQ(Query(json,
                   ".heaps[1] | [.in_use, .cached, .depot, .pool, .held, .peak_held, .unbacked, "
-                  ".metadata, .given_back, .refills, .depot_retries, .lock_waits, .threads]"),
-            "[101,102,103,104,105,106,107,108,109,110,111,112,113]");
+                  ".metadata, .given_back, .refills, .depot_retries, .lock_waits, .threads, "
+                  ".idle, .idle_allowance]"),
+            "[101,102,103,104,105,106,107,108,109,110,111,112,113,116,117]");
   EXPECT_EQ(Query(json,
                   ".heaps[1].classes[] | [.block_size, .in_use, .cached, .depot, .pool, .held, "
                   ".refills, .depot_retries, .lock_waits]"),

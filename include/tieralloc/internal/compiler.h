@@ -35,6 +35,9 @@
 #define TIER_LIKELY_(x) __builtin_expect(!!(x), 1)
 #define TIER_UNLIKELY_(x) __builtin_expect(!!(x), 0)
 
+/* The less likely of two paths that are both hot. */
+#define TIER_RARE_(x) __builtin_expect_with_probability(!!(x), 1, 0.4)
+
 /* Each symbol that inline code relies on carries the version of the inline layout, so that a header
  * and a library that disagree fail to link. Change it and the soname together, whenever a struct or
  * a size class under internal/ changes. */

@@ -10,14 +10,18 @@ TIER_ALWAYS_ bool tier_has_bins_(const tier_policy *policy) {
   return !policy->checked && !policy->passthrough;
 }
 
+TIER_ALWAYS_ tier_owner_ tier_owner_of_(const tier_policy *policy) {
+  return policy->single_client ? TIER_CLIENT_ : TIER_THREAD_;
+}
+
 TIER_ALWAYS_ bool tier_try_alloc_(const tier_policy *policy, tier_bins_ *bins, size_t n, void **p) {
   if (policy->hardened) return tier_has_bins_(policy) && tier_pop_hardened_(bins, n, p);
-  return tier_has_bins_(policy) && tier_pop_(bins, !policy->single_client, n, p);
+  return tier_has_bins_(policy) && tier_pop_(bins, tier_owner_of_(policy), n, p);
 }
 
 TIER_ALWAYS_ bool tier_try_free_(const tier_policy *policy, tier_bins_ *bins, size_t n, void *p) {
   if (policy->hardened) return tier_has_bins_(policy) && tier_push_hardened_(bins, n, p);
-  return tier_has_bins_(policy) && tier_push_(bins, !policy->single_client, n, p);
+  return tier_has_bins_(policy) && tier_push_(bins, tier_owner_of_(policy), n, p);
 }
 
 TIER_ALWAYS_ size_t tier_inline_size_(const tier_policy *policy, size_t n, size_t alignment) {
@@ -148,10 +152,13 @@ TIER_ALWAYS_ size_t tier_inline_size_(const tier_policy *policy, size_t n, size_
     return &name##_handle_; \
   } \
   __attribute__((noinline)) void *TIER_LAYOUT_(name##_alloc_miss)(size_t n) { \
+    void *p; /* code from the headers of 1.0 and 1.1 has not tried the magazine */ \
+    if (tier_try_alloc_(&name##_policy_, name##_cache_(), n, &p)) return p; \
     return TIER_LAYOUT_(tier_heap_alloc)(handle(), n); \
   } \
   __attribute__((noinline)) void TIER_LAYOUT_(name##_free_miss)(void *p, size_t n) { \
-    TIER_LAYOUT_(tier_heap_free)(handle(), p, n); \
+    if (!tier_try_free_(&name##_policy_, name##_cache_(), n, p)) \
+      TIER_LAYOUT_(tier_heap_free)(handle(), p, n); \
   } \
   __attribute__((constructor)) static void name##_pin_(void) { \
     if (!(policy).single_client) TIER_LAYOUT_(tier_pin_module)(&name##_handle_); \

@@ -58,11 +58,14 @@ TIER_INLINE_ tier_heap *tier_heap_create(const tier_policy *policy) {
 
 TIER_FAST_ void *tier_heap_alloc(tier_heap *heap, size_t n) {
   void *p;
-  return tier_pop_(tier_heap_bins_(heap), true, n, &p) ? p : TIER_LAYOUT_(tier_heap_alloc)(heap, n);
+  return tier_pop_(tier_heap_bins_(heap), TIER_EITHER_, n, &p)
+             ? p
+             : TIER_LAYOUT_(tier_heap_alloc)(heap, n);
 }
 
 TIER_FAST_ void tier_heap_free(tier_heap *heap, void *p, size_t n) {
-  if (!tier_push_(tier_heap_bins_(heap), true, n, p)) TIER_LAYOUT_(tier_heap_free)(heap, p, n);
+  if (!tier_push_(tier_heap_bins_(heap), TIER_EITHER_, n, p))
+    TIER_LAYOUT_(tier_heap_free)(heap, p, n);
 }
 
 TIER_INLINE_ void *tier_heap_alloc_array(tier_heap *heap, size_t count, size_t size) {

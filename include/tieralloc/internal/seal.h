@@ -1,6 +1,7 @@
 /* The lists of a hardened heap. A free block's first word is its link, masked with a secret and its
  * own address. Its second word is a tag that only the first word, the address and two more secrets
- * give. So a block with the right tag is free, and its link is as the heap wrote it. */
+ * give. So a block with the right tag is free, and its link is as the heap wrote it. A block
+ * in a magazine is sealed too, with a NULL link. */
 #ifndef TIERALLOC_INTERNAL_SEAL_H
 #define TIERALLOC_INTERNAL_SEAL_H
 
@@ -51,39 +52,63 @@ TIER_ALWAYS_ void *tier_wipe_seal_(void *block) {
   return block;
 }
 
+TIER_ALWAYS_ void tier_check_seal_(const tier_seal_ *seal, const void *block) {
+  if (TIER_UNLIKELY_(!tier_is_sealed_(seal, block, block)))
+    TIER_LAYOUT_(tier_seal_broken)(seal, block);
+}
+
+/* x86 keeps stores in order by itself. */
+TIER_ALWAYS_ void tier_release_fence_(void) {
+#if !defined(__x86_64__) && !defined(TIER_THREAD_SANITIZER_)
+  __atomic_thread_fence(__ATOMIC_RELEASE);
+#endif
+}
+
 /* These two keep the order of tier_pop_key_ and tier_push_key_, for the same reasons. */
 TIER_ALWAYS_ bool tier_pop_sealed_(tier_bins_ *bins, const tier_seal_ *seal, size_t key,
                                    void **block) {
   tier_bin_ *bin = tier_bin_at_(bins, key);
-  tier_add_room_(bin, 1);
-  tier_keep_order_(true);
   void *p = bin->head;
-  if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, true))) {
-    tier_add_room_(bin, -1);
-    return false;
+  if (TIER_RARE_(!p)) {
+    if (!tier_pop_loaded_(bins, TIER_EITHER_, key, &p)) return false;
+    tier_check_seal_(seal, p);
+  } else {
+    tier_add_room_(bin, 1);
+    tier_keep_order_(true);
+    if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, true))) {
+      tier_add_room_(bin, -1);
+      return false;
+    }
+    tier_check_seal_(seal, p);
+    bin->head = tier_unseal_(seal, p, p);
+    tier_keep_order_(true);
   }
-  if (TIER_UNLIKELY_(!tier_is_sealed_(seal, p, p))) TIER_LAYOUT_(tier_seal_broken)(seal, p);
-  bin->head = tier_unseal_(seal, p, p);
-  tier_keep_order_(true);
   *block = tier_wipe_seal_(p);
   return true;
 }
 
 TIER_ALWAYS_ bool tier_push_sealed_(tier_bins_ *bins, const tier_seal_ *seal, size_t key, void *p) {
   tier_bin_ *bin = tier_bin_at_(bins, key);
-  if (TIER_LIKELY_(tier_add_room_(bin, -1) >= 0)) {
-    tier_keep_order_(true);
-    if (TIER_LIKELY_(tier_passes_gate_(bins, p, true))) {
-      tier_seal_block_(seal, p, bin->head);
-      tier_keep_order_(true);
-      bin->head = p;
-      tier_keep_order_(true);
-      return true;
-    }
+  if (!tier_claim_room_(bin)) {
+    tier_loaded_ *loaded;
+    void **top;
+    if (!tier_offer_loaded_(bins, TIER_EITHER_, key, p, &loaded, &top)) return tier_miss_();
+    tier_seal_block_(seal, p, TIER_NULL_);
+    tier_release_fence_(); /* a thread that takes the block must find it sealed */
+    tier_set_top_(loaded, TIER_EITHER_, top + 1);
+    return true;
   }
-  __asm__("" : "+m"(bin->room)); /* as in tier_push_warily_ */
-  tier_add_room_(bin, 1);
-  return false;
+  tier_keep_order_(true);
+  if (TIER_UNLIKELY_(!tier_passes_gate_(bins, p, true))) {
+    __asm__("" : "+m"(bin->room)); /* as in tier_push_keeping_ */
+    tier_add_room_(bin, 1);
+    return false;
+  }
+  tier_seal_block_(seal, p, bin->head);
+  tier_keep_order_(true);
+  bin->head = p;
+  tier_keep_order_(true);
+  return true;
 }
 
 /* Code that does not know of seals sees a hardened heap's bins as empty. Class 0 has no list, so

@@ -26,4 +26,11 @@ foreach(target tieralloc tieralloc_static malloc malloc_static)
   endforeach()
 endforeach()
 
+foreach(sized tieralloc tieralloc_static)
+  foreach(malloc malloc malloc_static)
+    add_executable(both_${sized}_${malloc} both.c)
+    target_link_libraries(both_${sized}_${malloc} PRIVATE tieralloc::${sized} tieralloc::${malloc})
+  endforeach()
+endforeach()
+
 add_subdirectory(cxx14)

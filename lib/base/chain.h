@@ -1,18 +1,18 @@
 /* Lists of free blocks. A `seal` is a hardened heap's, or NULL for plain links. */
-#ifndef TIERALLOC_LIB_BASE_BATCH_H
-#define TIERALLOC_LIB_BASE_BATCH_H
+#ifndef TIERALLOC_LIB_BASE_CHAIN_H
+#define TIERALLOC_LIB_BASE_CHAIN_H
 
-#include "lib/base/size_class.h"
+#include "lib/base/magazine.h"
 
 typedef tier_seal_ tier_seal;
 
 /* `count` free blocks of one class, linked by their first words. The last link is NULL. */
-typedef struct tier_batch {
+typedef struct tier_chain {
   void *head;
   size_t count;
-} tier_batch;
+} tier_chain;
 
-#define TIER_NO_BATCH ((tier_batch){NULL, 0})
+#define TIER_NO_CHAIN ((tier_chain){NULL, 0})
 
 /* The link of `block`, from `words`: the block itself, or a copy of its start. */
 static inline void *tier_block_next_from(const void *block, const void *words,
@@ -42,6 +42,22 @@ static inline void tier_block_link(void *block, void *next, const tier_seal *sea
   }
 }
 
+/* These three are for a block in a batch, which has no link. They touch it only if there is a seal.
+ */
+static inline void *tier_block_seal(void *block, const tier_seal *seal) {
+  if (seal) tier_seal_block_(seal, block, NULL);
+  return block;
+}
+
+static inline void tier_block_check(const void *block, const tier_seal *seal) {
+  if (seal) tier_check_seal_(seal, block);
+}
+
+static inline void *tier_block_unseal(void *block, const tier_seal *seal) {
+  tier_block_check(block, seal);
+  return seal ? tier_wipe_seal_(block) : block;
+}
+
 /* Links `count` (at least 1) adjacent blocks plainly and in address order, and returns the last,
  * whose own link is left to the caller. */
 static inline void *tier_block_chain(char *first, size_t size, size_t count) {
@@ -51,10 +67,10 @@ static inline void *tier_block_chain(char *first, size_t size, size_t count) {
   return last;
 }
 
-/* Keeps the first `keep` blocks (at least 1) in `batch`, and returns the others. */
-tier_batch tier_batch_split(tier_batch *batch, size_t keep, const tier_seal *seal);
+/* Keeps the first `keep` blocks (at least 1) in `chain`, and returns the others. */
+tier_chain tier_chain_split(tier_chain *chain, size_t keep, const tier_seal *seal);
 
-/* Relinks a plain batch with sealed links, in an order that `seed` decides. */
-tier_batch tier_batch_shuffle(tier_batch batch, const tier_seal *seal, uint64_t seed);
+/* Links the blocks plainly, the last first, and returns that. */
+void *tier_batch_link(tier_batch batch);
 
 #endif
