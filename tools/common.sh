@@ -11,9 +11,13 @@ BUILD_PACKAGES=(bazel-bootstrap build-essential libck-dev valgrind)
 TEST_PACKAGES=("${BUILD_PACKAGES[@]}" jq redis-tools libbenchmark-dev libgtest-dev liblua5.4-dev python3
   python3-matplotlib)
 
+# What building and linting the Rust crate needs.
+# shellcheck disable=SC2034
+RUST_PACKAGES=(build-essential cargo cmake libck-dev rust-clippy rustc rustfmt)
+
 # Every target. A plain //... would also follow the bazel-* links that another output base left.
 # shellcheck disable=SC2034
-ALL_TARGETS=(//:all //benchmarks/... //docs/... //lib/... //tests/...)
+ALL_TARGETS=(//:all //benchmarks/... //docs/... //lib/... //tests/... //tools/launcher/...)
 
 # need_packages PACKAGE...
 # Installs those that are lacking. Without apt it names them all and carries on. It writes only to

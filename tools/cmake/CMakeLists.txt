@@ -1,5 +1,5 @@
-# Builds the libraries from source, for FetchContent and add_subdirectory, with the targets of the
-# installed package. The sources are found by folder. The flags are those of lib/layer.bzl,
+# Builds the libraries from source, alone or for FetchContent and add_subdirectory, with the targets
+# of the installed package. The sources are found by folder. The flags are those of lib/layer.bzl,
 # lib/BUILD and BUILD.
 cmake_minimum_required(VERSION 3.16...3.25)
 
@@ -25,8 +25,10 @@ set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
 set(CMAKE_UNITY_BUILD OFF)
 set(CMAKE_CXX_IMPLICIT_LINK_LIBRARIES "") # the shared malloc library needs only libc
 
-# Inside another project, a library is built only if something links it.
-if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+# Inside another project, a library is built only if something links it or it is to be installed.
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${CMAKE_CURRENT_SOURCE_DIR}" alone)
+option(TIERALLOC_INSTALL "Build the launcher, and give `cmake --install` the whole tree." ${alone})
+if(alone OR TIERALLOC_INSTALL)
   set(on_demand "")
 else()
   set(on_demand EXCLUDE_FROM_ALL)
@@ -34,9 +36,10 @@ endif()
 
 file(GLOB core_sources CONFIGURE_DEPENDS "${root}/lib/*/*.c")
 file(GLOB malloc_sources CONFIGURE_DEPENDS "${root}/lib/malloc/*.c")
-list(REMOVE_ITEM core_sources ${malloc_sources} "${root}/lib/profile/unwind.c")
+list(REMOVE_ITEM core_sources ${malloc_sources})
+# CMake never passes /usr/include, and a compiler with its own sysroot does not look there.
 set_source_files_properties("${root}/lib/depot/stack.c" PROPERTIES
-  COMPILE_OPTIONS -fno-sanitize=thread)
+  COMPILE_OPTIONS "-fno-sanitize=thread;-idirafter${TIERALLOC_CK_INCLUDE_DIR}")
 set(malloc_flags -DTIER_STATIC_TLS -fno-plt
   -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc -fno-builtin-free)
 
@@ -55,21 +58,6 @@ endfunction()
 _tieralloc_part(core "${core_sources}")
 _tieralloc_part(core_static_tls "${core_sources}" -DTIER_STATIC_TLS)
 _tieralloc_part(malloc "${malloc_sources}" ${malloc_flags})
-
-# As in lib/BUILD: the profiler gets a copy of libgcc's unwinder that only it sees.
-_tieralloc_part(unwind "${root}/lib/profile/unwind.c")
-execute_process(COMMAND "${CMAKE_C_COMPILER}" -print-file-name=libgcc_eh.a
-  OUTPUT_VARIABLE libgcc_eh OUTPUT_STRIP_TRAILING_WHITESPACE)
-if(NOT IS_ABSOLUTE "${libgcc_eh}")
-  set(libgcc_eh "")
-endif()
-set(unwinder "${CMAKE_CURRENT_BINARY_DIR}/${CMAKE_CFG_INTDIR}/unwinder.o")
-add_custom_command(OUTPUT "${unwinder}"
-  COMMAND "${CMAKE_LINKER}" -r -o "${unwinder}" $<TARGET_OBJECTS:tieralloc_part_unwind> ${libgcc_eh}
-  COMMAND "${CMAKE_OBJCOPY}" --wildcard --localize-symbol=_Unwind_*
-    --localize-symbol=__*register_frame* --localize-symbol=__frame_state_for "${unwinder}"
-  DEPENDS tieralloc_part_unwind $<TARGET_OBJECTS:tieralloc_part_unwind> VERBATIM)
-add_custom_target(tieralloc_unwinder DEPENDS "${unwinder}")
 
 set(archive_operators "")
 set(shared_operators "")
@@ -90,8 +78,6 @@ function(_tieralloc_publish target file)
   set_target_properties(${target} PROPERTIES OUTPUT_NAME ${file} LINKER_LANGUAGE C)
   target_include_directories(${target} SYSTEM INTERFACE "${root}/include")
   target_link_libraries(${target} PUBLIC -pthread)
-  target_sources(${target} PRIVATE "${unwinder}")
-  add_dependencies(${target} tieralloc_unwinder)
   target_link_options(${target} PUBLIC LINKER:--eh-frame-hdr) # -static and musl-gcc leave it out
 endfunction()
 
@@ -145,7 +131,16 @@ add_library(tieralloc_malloc INTERFACE)
 target_link_libraries(tieralloc_malloc INTERFACE
   -Wl,--push-state,--no-as-needed tieralloc_malloc_shared -Wl,--pop-state)
 
+# As an option it comes before every library. So it serves the sized calls too, and a program that
+# also links the sized API's library has one heap.
+target_link_options(tieralloc_malloc INTERFACE
+  "SHELL:-Wl,--push-state,--no-as-needed \"$<TARGET_FILE:tieralloc_malloc_shared>\" -Wl,--pop-state")
+
 add_library(tieralloc::tieralloc ALIAS tieralloc)
 add_library(tieralloc::tieralloc_static ALIAS tieralloc_static)
 add_library(tieralloc::malloc ALIAS tieralloc_malloc)
 add_library(tieralloc::malloc_static ALIAS tieralloc_malloc_static)
+
+if(TIERALLOC_INSTALL)
+  include("${CMAKE_CURRENT_SOURCE_DIR}/install.cmake")
+endif()

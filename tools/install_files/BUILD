@@ -38,5 +38,6 @@ filegroup(
         ":tieralloc_malloc",
         "//:libtieralloc.so",
         "//:libtieralloc_malloc.so",
+        "//tools/launcher:tieralloc",
     ],
 )
