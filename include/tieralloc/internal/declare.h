@@ -65,8 +65,12 @@ TIER_ALWAYS_ size_t tier_inline_size_(const tier_policy *policy, size_t n, size_
 #ifdef __cplusplus
 #define TIER_INSTANCE_TYPE_(name, handle) \
   struct name##_instance { \
-    static void *allocate(size_t n, size_t a) { return name##_alloc_aligned(n, a); } \
-    static void deallocate(void *p, size_t n, size_t a) { name##_free_aligned(p, n, a); } \
+    [[gnu::always_inline]] static void *allocate(size_t n, size_t a) { \
+      return name##_alloc_aligned(n, a); \
+    } \
+    [[gnu::always_inline]] static void deallocate(void *p, size_t n, size_t a) { \
+      name##_free_aligned(p, n, a); \
+    } \
     static tier_heap *heap() { return handle(); } \
   };
 #else
