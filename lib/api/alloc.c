@@ -6,6 +6,7 @@
 #include "lib/api/background.h"
 #include "lib/api/watched.h"
 #include "lib/base/message.h"
+#include "lib/heap/medium.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
 
@@ -92,11 +93,12 @@ TIER_ALWAYS_ void *serve(tier_heap *heap, tier_request request) {
 /* Kept apart, so that the paths in front of them need no stack frame. */
 __attribute__((noinline)) TIER_UNSEEN static void *alloc_slow(tier_heap *heap, size_t n) {
   void *p;
-  if (tier_watched_pop(bins_of(heap), n, n, &p)) return p;
+  if (tier_medium_pop(bins_of(heap), n, &p) || tier_watched_pop(bins_of(heap), n, n, &p)) return p;
   return serve(heap, (tier_request){.size = n});
 }
 
 __attribute__((noinline)) static void free_slow(tier_heap *heap, void *p, size_t n) {
+  if (tier_is_medium(n) && tier_medium_push(bins_of(heap), p)) return;
   if (!tier_watched_push(bins_of(heap), n, p)) tier_release(heap, p, n, 0);
 }
 

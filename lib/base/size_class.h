@@ -19,6 +19,8 @@ enum {
   TIER_MEDIUM_MAX = 512 * 1024
 };
 
+static inline bool tier_is_medium(size_t n) { return n > TIER_SMALL_MAX_ && n <= TIER_MEDIUM_MAX; }
+
 static inline size_t tier_class_of_key(size_t key) { return key / TIER_KEY_(1); }
 
 static inline size_t tier_class_of(size_t n) {

@@ -5,6 +5,7 @@
 #include "lib/base/message.h"
 #include "lib/heap/exchange.h"
 #include "lib/heap/hardening.h"
+#include "lib/heap/medium.h"
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
 
@@ -72,7 +73,7 @@ void *tier_blocks_alloc(tier_core *core, const tier_request *request, tier_effor
   }
   if (!tier_class_has_spans(k)) {
     if (!p) return tier_large_alloc(core, cache, request, k, effort);
-    TIER_POKE((*tier_page_map_entry(&core->chunks.map, p))->block.cached, false);
+    tier_medium_mark_live(core, p);
   }
   return p && request->zeroed ? memset(p, 0, size) : p;
 }
@@ -84,7 +85,7 @@ void tier_blocks_free_class(tier_core *core, size_t k, void *p) {
 
 void tier_blocks_free_in(tier_core *core, tier_run *run, void *p) {
   tier_shard *shard = core->shards[run->shard];
-  if (!tier_run_is_span(run) && !TIER_PEEK(shard->replacing)) TIER_POKE(shard->replacing, true);
+  if (!tier_run_is_span(run)) tier_shard_note_replacing(shard);
   tier_density_let_go(&shard->density, run);
   if (run->size_class == 0) {
     tier_cache *cache = tier_threads_find_cache(core);

@@ -9,7 +9,6 @@
 /* Fills `room` from the layers below the depot, top to bottom. Returns how many blocks came. */
 static size_t fetch(tier_core *core, tier_cache *cache, size_t k, tier_batch room,
                     tier_effort effort) {
-  if (k >= TIER_SMALL_CLASSES) return 0;
   if (core->policy.classic) return tier_classic_fill(&core->classic, k, room, effort);
 
   /* 1. The free blocks of the shard's spans. */
@@ -41,9 +40,8 @@ static size_t fetch(tier_core *core, tier_cache *cache, size_t k, tier_batch roo
 static void *share_out(tier_core *core, tier_cache *cache, tier_depot *depot, size_t k,
                        tier_batch batch, tier_magazine *magazine) {
   void *block = batch.count ? tier_block_unseal(batch.blocks[--batch.count], core->seal) : NULL;
-  if (cache && (block || k >= TIER_SMALL_CLASSES)) {
+  if (cache && block) {
     tier_caches_enter(core, cache);
-    tier_cache_note_refill(cache, k);
     if (magazine) magazine->count = batch.count;
     bool loaded = magazine && tier_cache_load(cache, k, magazine);
     if (!loaded) batch.count = tier_cache_link(cache, k, batch);
@@ -75,15 +73,16 @@ void *tier_exchange_alloc(tier_core *core, tier_cache *cache, size_t k, tier_eff
       want = tier_max(cache->classes[k].batch, 1);
       wants_magazine = tier_cache_wants_magazine(cache, k);
       empty = tier_cache_unload(cache, k);
+      tier_cache_note_refill(cache, k);
     }
     tier_caches_leave(core, cache); /* a source may take long, and trim need not wait for it */
     if (block) return block;
   }
   tier_magazine *full = tier_depot_take(depot, k);
   if (!full) full = tier_supply_share_magazine(core, shard, k, &depot);
-  if (full) {
+  if (full || k >= TIER_SMALL_CLASSES) { /* the pool has no medium blocks */
     tier_depot_put(depot, k, empty);
-    return share_out(core, caching, depot, k, tier_magazine_batch(full), full);
+    return full ? share_out(core, caching, depot, k, tier_magazine_batch(full), full) : NULL;
   }
   if (!empty && wants_magazine) empty = tier_depot_take_empty(depot);
   void *loose[TIER_LOOSE_SLOTS];

@@ -7,11 +7,16 @@
  * and they come back in address order. So a shard keeps this much. */
 #define KEPT_BYTES (2 * TIER_MIB)
 
+/* Threads that take turns on a CPU also share its cache, so less of their own disorder fits. */
+#define CROWDED_DISORDER_BYTES (KEPT_BYTES / 4)
+
 /* After so many in a row that call for it, a class sorts all of its magazines, the kept ones too,
  * until its next refill. A few unsorted blocks would spoil the order, and pin their spans. */
 enum { SORTING_STREAK = 2 };
 
-enum { CLOSE = 3 }; /* other blocks between them, for each of a batch's own */
+/* A batch is close if fewer than 3 other blocks lie among it for each of its own. It is nearly in
+ * sequence if there is at most one for each 4. */
+enum { CLOSE = 3, NEARLY_IN_SEQUENCE = 4 };
 
 /* A medium block's end is a lock, a merge and some bookkeeping. */
 enum { WORK_FOR_A_BATCH = 8, WORK_FOR_A_RUN = 8 };
@@ -50,10 +55,12 @@ static size_t scatter_of(const tier_magazine *magazine, size_t size) {
 }
 
 /* Blocks that lie close together, but not in sequence, show that the program has an order. It would
- * lose that bit by bit if they came back unsorted, and they are cheap to sort. */
-static bool calls_for_sorting(const tier_magazine *magazine, size_t size, bool fits) {
+ * lose that bit by bit if they came back unsorted, and they are cheap to sort. While the CPU's
+ * cache holds them all, that can wait until some of the order is lost. */
+static bool calls_for_sorting(const tier_magazine *magazine, size_t size, bool cached) {
   size_t scatter = scatter_of(magazine, size);
-  return scatter > 0 && (!fits || scatter < CLOSE * magazine->count);
+  if (!cached) return scatter > 0;
+  return scatter > magazine->count / NEARLY_IN_SEQUENCE && scatter < CLOSE * magazine->count;
 }
 
 /* Blocks go home, so a producer gets its own back, and unrelated threads share no cache line. */
@@ -63,9 +70,11 @@ void tier_overflow(tier_cache *from, size_t home, size_t k, tier_magazine *magaz
   bool foreign = home != from->shard;
   if (TIER_PEEK(shard->produces) != foreign) TIER_POKE(shard->produces, foreign);
   /* Medium blocks serve any size once they are dissolved. */
-  bool fits = k < TIER_SMALL_CLASSES && tier_kept_bytes(core, home) < KEPT_BYTES;
+  size_t kept = k < TIER_SMALL_CLASSES ? tier_kept_bytes(core, home) : SIZE_MAX;
+  bool fits = kept < KEPT_BYTES;
+  bool cached = TIER_PEEK(core->crowded) ? kept < CROWDED_DISORDER_BYTES : fits;
   bool sorts =
-      !foreign && !core->policy.classic && calls_for_sorting(magazine, tier_class_size(k), fits);
+      !foreign && !core->policy.classic && calls_for_sorting(magazine, tier_class_size(k), cached);
   uint8_t *streak = &from->classes[k].streak;
   if (*streak < SORTING_STREAK) *streak = sorts ? *streak + 1 : 0;
   bool sorts_all = !foreign && *streak == SORTING_STREAK;

@@ -43,4 +43,8 @@ typedef struct tier_shard {
   tier_pages pages[TIER_PAGE_HEAPS];
 } tier_shard;
 
+static inline void tier_shard_note_replacing(tier_shard *shard) {
+  if (!TIER_PEEK(shard->replacing)) TIER_POKE(shard->replacing, true);
+}
+
 #endif

@@ -6,6 +6,7 @@
 #include "lib/api/watched.h"
 #include "lib/base/key_table.h"
 #include "lib/base/message.h"
+#include "lib/heap/medium.h"
 #include "lib/malloc/nested.h"
 
 const uint8_t tier_malloc_key_by_size[TIER_SMALL_MAX_ + 1] = {TIER_KEY_TABLE(8, 2)};
@@ -30,7 +31,9 @@ TIER_ALWAYS_ bool pop_watched(size_t n, size_t alignment, void **p) {
 
 void *tier_malloc_slow(size_t n) {
   void *p;
-  return pop_watched(n, TIER_MALLOC_ALIGNMENT, &p) ? p : serve(n, TIER_MALLOC_ALIGNMENT, false);
+  return tier_medium_pop(tier_cache_(), n, &p) || pop_watched(n, TIER_MALLOC_ALIGNMENT, &p)
+             ? p
+             : serve(n, TIER_MALLOC_ALIGNMENT, false);
 }
 
 void *tier_malloc_zeroed_slow(size_t n) {
@@ -111,5 +114,7 @@ __attribute__((noinline)) static void free_anyhow(void *p) {
 }
 
 void tier_malloc_free_slow(void *p) {
-  if (p && !tier_watched_push_unsized(tier_cache_(), tier_malloc_class(p), p)) free_anyhow(p);
+  size_t k = tier_malloc_class(p);
+  if (!p || (!k && tier_medium_push(tier_cache_(), p))) return;
+  if (!tier_watched_push_unsized(tier_cache_(), k, p)) free_anyhow(p);
 }

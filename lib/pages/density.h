@@ -39,10 +39,13 @@ void tier_density_note(tier_density *density, const tier_page_request *request, 
 
 void tier_density_judge(tier_density *density);
 
+static inline bool tier_density_is_probing(const tier_density *density, const tier_run *run) {
+  return TIER_UNLIKELY_(__atomic_load_n(&density->probed, __ATOMIC_ACQUIRE) == run);
+}
+
 /* Before a block is freed or resized: a probe is looked at only while its pages are the heap's. */
 static inline void tier_density_let_go(tier_density *density, const tier_run *run) {
-  if (TIER_UNLIKELY_(__atomic_load_n(&density->probed, __ATOMIC_ACQUIRE) == run))
-    tier_density_judge(density);
+  if (tier_density_is_probing(density, run)) tier_density_judge(density);
 }
 
 #endif
