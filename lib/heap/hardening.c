@@ -14,7 +14,7 @@ const tier_seal *tier_hardening_create(tier_core *core) {
   hardening->seal = (tier_seal){secrets[0] | 1, secrets[1], secrets[2] | 1, core->name};
   hardening->map = &core->chunks.map;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
-    hardening->reciprocals[TIER_KEY_(k)] = UINT64_MAX / tier_class_size(k) + 1;
+    hardening->reciprocals[TIER_KEY_(k)] = tier_span_reciprocal(tier_class_size(k));
   }
   return &hardening->seal;
 }

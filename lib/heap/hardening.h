@@ -11,8 +11,7 @@ enum { TIER_SEALED_CLASS = 2 };
 typedef struct tier_hardening {
   tier_seal seal;
   const tier_page_map *map;
-  uint64_t reciprocals[TIER_KEY_(
-      TIER_CLASSES)]; /* by key: 2^64 over the size, rounded up; 0 unless it has spans */
+  uint64_t reciprocals[TIER_KEY_(TIER_CLASSES)]; /* by key; 0 unless the class has spans */
 } tier_hardening;
 
 static inline const tier_hardening *tier_hardening_of(const tier_seal *seal) {
@@ -28,11 +27,9 @@ const tier_seal *tier_hardening_create(tier_core *core);
 TIER_ALWAYS_ bool tier_hardening_is_plainly_live(const tier_seal *seal, const tier_run *span,
                                                  size_t key, const void *p) {
   uint64_t reciprocal = tier_hardening_of(seal)->reciprocals[key];
-  /* The high half is the block's number, and the low half is small only at a block's start. */
-  unsigned __int128 product =
-      (unsigned __int128)((uintptr_t)p - (uintptr_t)span->start) * reciprocal;
-  size_t index = (size_t)(product >> 64);
-  return TIER_LIKELY_((uint64_t)product < reciprocal) &&
+  size_t index;
+  return TIER_LIKELY_(
+             tier_span_divide((uintptr_t)p - (uintptr_t)span->start, reciprocal, &index)) &&
          TIER_LIKELY_(index < TIER_PEEK(span->span.carved)) &&
          TIER_LIKELY_(!tier_is_sealed_(seal, p, p)) &&
          TIER_LIKELY_(

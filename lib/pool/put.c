@@ -37,22 +37,22 @@ __attribute__((cold, noreturn)) static void refuse(const sorter *sorter, const t
              block, sorter->size, sorter->heap_name);
 }
 
-/* One multiplication gives a block's number in its high bits, and in its low ones a fraction that
- * is small only at a block's start. */
-TIER_ALWAYS_ bool starts_a_block(uint64_t product) {
-  return (uint32_t)(product >> 8) < (uint32_t)1 << 12;
+/* `bits` with the one for block `number`, which must have been clear. */
+TIER_ALWAYS_ uint64_t with_bit(const sorter *sorter, const tier_run *run, const void *block,
+                               uint64_t bits, size_t number) {
+  uint64_t more = bits | (uint64_t)1 << number % 64;
+  if (TIER_UNLIKELY_(more == bits)) refuse(sorter, run, block);
+  return more;
 }
 
 TIER_ALWAYS_ void put_one(const sorter *sorter, uint64_t reciprocal, tier_run *run,
                           const void *block) {
-  uint64_t product = ((uintptr_t)block - (uintptr_t)run->start) * reciprocal;
-  size_t number = product >> 40;
-  if (TIER_UNLIKELY_(number >= run->span.carved || !starts_a_block(product)))
+  size_t number;
+  bool starts = tier_span_divide((uintptr_t)block - (uintptr_t)run->start, reciprocal, &number);
+  if (TIER_UNLIKELY_(!starts) || TIER_UNLIKELY_(number >= run->span.carved))
     refuse(sorter, run, block);
   uint64_t *word = tier_span_bitmap(run) + number / 64;
-  uint64_t more = *word | (uint64_t)1 << number % 64;
-  if (TIER_UNLIKELY_(more == *word)) refuse(sorter, run, block);
-  TIER_POKE(*word, more); /* hardening peeks at the bitmap */
+  TIER_POKE(*word, with_bit(sorter, run, block, *word, number)); /* hardening peeks at it */
   run->span.free++;
 }
 
@@ -92,10 +92,10 @@ __attribute__((noinline)) static void **put_neighbours(const sorter *sorter, tie
     } else {
       offset = (uintptr_t)*at - base;
       do {
-        uint64_t product = offset * reciprocal;
-        uint64_t more = bits | (uint64_t)1 << (product >> 40);
-        if (TIER_UNLIKELY_(more == bits || !starts_a_block(product))) refuse(sorter, run, *at);
-        bits = more;
+        size_t number;
+        if (TIER_UNLIKELY_(!tier_span_divide(offset, reciprocal, &number)))
+          refuse(sorter, run, *at);
+        bits = with_bit(sorter, run, *at, bits, number);
       } while (++at != end && (offset = (uintptr_t)*at - base) < reach);
     }
     TIER_POKE(bitmap[word], bits);

@@ -27,10 +27,21 @@ static inline uint64_t *tier_span_bitmap(tier_run *run) {
   return run->span.capacity <= 64 ? &run->span.bits : run->span.bitmap;
 }
 
-/* A block's number is its offset times this, over 2^40. That is exact in the longest span. */
-static inline uint64_t tier_span_reciprocal(size_t size) { return ((uint64_t)1 << 40) / size + 1; }
+/* 2^64 over the size, rounded up. */
+static inline uint64_t tier_span_reciprocal(size_t size) { return UINT64_MAX / size + 1; }
+
+/* Gives the number of the block at `offset`, and says if it starts there. One multiplication does
+ * both: its low half is a fraction that is small only at a block's start. */
+static inline bool tier_span_divide(size_t offset, uint64_t reciprocal, size_t *number) {
+  unsigned __int128 product = (unsigned __int128)offset * reciprocal;
+  *number = (size_t)(product >> 64);
+  return (uint64_t)product < reciprocal;
+}
+
 static inline size_t tier_span_index(size_t offset, uint64_t reciprocal) {
-  return offset * reciprocal >> 40;
+  size_t number;
+  tier_span_divide(offset, reciprocal, &number);
+  return number;
 }
 
 void tier_span_init(tier_run *run);
