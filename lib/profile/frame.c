@@ -51,7 +51,7 @@ static uint64_t fail(cursor *c) {
   return 0;
 }
 
-static uint64_t take(cursor *c, size_t size) {
+TIER_ALWAYS_ uint64_t take(cursor *c, size_t size) {
   c->at += size;
   return tier_peek(c->peeker, c->at - size, size);
 }
