@@ -9,9 +9,8 @@
 _Static_assert(TIER_CLASSES - 1 <= TIER_STATS_MAX_CLASSES, "tier_stats has room for each class");
 
 /* No fast path counts anything. Each layer says what it holds, and a class's `in_use` starts as all
- * that the pool has lent, and ends as what no cache or depot accounts for. */
-
-static size_t minus(size_t a, size_t b) { return a > b ? a - b : 0; } /* running threads skew it */
+ * that the pool has lent, and ends as what no cache or depot accounts for. Running threads skew
+ * the figures, so differences stop at zero. */
 
 static tier_class_stats *class_of(tier_stats *stats, size_t k) { return &stats->classes[k - 1]; }
 
@@ -21,7 +20,7 @@ static void gather_classic(tier_classic *pool, tier_stats *stats) {
   for (size_t k = 1; k < TIER_CLASSIC_CLASSES; k++) {
     tier_class_stats *class = class_of(stats, k);
     class->held = pool->blocks[k] * class->block_size;
-    class->in_use = minus(class->held, tier_classic_free_blocks(pool, k) * class->block_size);
+    class->in_use = tier_minus(class->held, tier_classic_free_blocks(pool, k) * class->block_size);
     class->lock_waits = pool->lock_waits[k];
     class->refills = pool->lock.shared ? 0 : pool->refills[k]; /* else the caches count them */
   }
@@ -103,15 +102,15 @@ static void gather_checker(tier_core *core, tier_stats *stats) {
   size_t held[TIER_CLASSES] = {0};
   tier_checker_count_held(core, held);
   stats->cached = held[0];
-  stats->in_use = minus(stats->in_use, held[0]);
+  stats->in_use = tier_minus(stats->in_use, held[0]);
   for (size_t k = 1; k <= stats->class_count; k++) class_of(stats, k)->cached += held[k];
 }
 
 static void add_up(tier_stats *stats) {
   for (size_t k = 1; k <= stats->class_count; k++) {
     tier_class_stats *class = class_of(stats, k);
-    class->pool = minus(class->held, class->in_use);
-    class->in_use = minus(class->in_use, class->cached + class->depot);
+    class->pool = tier_minus(class->held, class->in_use);
+    class->in_use = tier_minus(class->in_use, class->cached + class->depot);
     stats->in_use += class->in_use;
     stats->cached += class->cached;
     stats->depot += class->depot;

@@ -171,10 +171,12 @@ bool tier_os_is_written(void *p, size_t size) {
   size_t stride = size / SAMPLES;
   size_t first = TIER_PEEK(looks) * TURN_PAGES * tier_os_page_size() % stride;
   TIER_POKE(looks, TIER_PEEK(looks) + 1);
-  size_t misses = faults_are_counted() ? 0 : 2;
-  for (size_t i = SAMPLES; i-- > 0 && misses < 2;)
+  if (!faults_are_counted()) return false;
+  size_t forgiven = stride >= tier_os_page_size(); /* else one page may be most of the range */
+  size_t misses = 0;
+  for (size_t i = SAMPLES; i-- > 0 && misses <= forgiven;)
     misses += write_takes_a_fault((char *)p + tier_round_down(first + stride * i, sizeof(int)));
-  return misses < 2;
+  return misses <= forgiven;
 }
 
 /* MADV_COLLAPSE overrides a setting of "never", so this tries whether a fault gets a huge page. */

@@ -25,6 +25,9 @@ static inline size_t tier_add(size_t *count, size_t change, bool shared) {
 static inline size_t tier_min(size_t a, size_t b) { return a < b ? a : b; }
 static inline size_t tier_max(size_t a, size_t b) { return a > b ? a : b; }
 
+/* Stops at zero. */
+static inline size_t tier_minus(size_t a, size_t b) { return a - tier_min(a, b); }
+
 static inline size_t tier_clamp(size_t x, size_t low, size_t high) {
   return tier_min(tier_max(x, low), high);
 }

@@ -17,7 +17,7 @@ size_t tier_budget_share(const tier_budget *budget) {
 
 size_t tier_budget_big_share(const tier_budget *budget, bool medium) {
   size_t part = TIER_PEEK(budget->peak) / tier_max(TIER_PEEK(budget->caches), 1);
-  size_t share = tier_max((part - tier_min(part, SMALL_PROGRAM)) / 2, TIER_CACHE_FLOOR);
+  size_t share = tier_max(tier_minus(part, SMALL_PROGRAM) / 2, TIER_CACHE_FLOOR);
   return medium ? tier_min(share, SMALL_PROGRAM) : share;
 }
 

@@ -100,8 +100,7 @@ tier_batch tier_cache_loaded(const tier_cache *cache, size_t k) {
 
 /* Without those that another thread has taken. */
 static size_t loaded_count(const tier_cache *cache, size_t k) {
-  size_t count = tier_cache_loaded(cache, k).count;
-  return count - tier_min(count, TIER_PEEK(cache->classes[k].taken));
+  return tier_minus(tier_cache_loaded(cache, k).count, TIER_PEEK(cache->classes[k].taken));
 }
 
 static void set_loaded(tier_loaded_ *loaded, void **top, void **end) {

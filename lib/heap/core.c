@@ -53,6 +53,7 @@ static bool join_layers(tier_core *core, const tier_core_options *options) {
   core->account.generation = core->shared ? tier_generation() : 0;
   core->pool.chunks = &core->chunks;
   core->pool.seal = core->seal;
+  core->pool.may_probe = !core->policy.checked;
   /* A checked heap's blocks lie inside the ones that keys would describe. */
   tier_key_map *keys = core->policy.checked ? NULL : options->keys;
   if (keys) keys->hardened = core->seal != NULL;

@@ -24,9 +24,12 @@ static size_t fetch(tier_core *core, tier_cache *cache, size_t k, tier_batch roo
     request = tier_pool_span_request(&core->pool, shard, k, effort != TIER_USUAL);
     run = tier_supply_reuse(core, cache, &request);
     if (!run) count = tier_supply_borrow_blocks(core, shard, k, room, effort, &fresh);
-    if (!run && count == 0) run = tier_supply_fresh(core, shard, &request, effort);
   }
-  if (run) count = tier_pool_add_span(&core->pool, shard, run, request.unbacked, room, &fresh);
+  if (!run && count == 0) {
+    tier_pool_plan_huge_pages(&core->pool, &request);
+    run = tier_supply_fresh(core, shard, &request, effort);
+  }
+  if (run) count = tier_pool_add_span(&core->pool, &request, run, room, &fresh);
   fresh += request.fresh;
   /* A huge page comes at once, and what must go for it may take the next refills too. */
   if (fresh || TIER_PEEK(core->shards[shard]->behind))

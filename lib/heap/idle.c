@@ -22,8 +22,6 @@ enum {
   SPANS_AT_A_TIME = 4
 };
 
-static size_t minus(size_t a, size_t b) { return a - tier_min(a, b); }
-
 /* ---- Adding up ---- */
 
 static size_t idle_in(const tier_shard *shard, size_t store) {
@@ -39,8 +37,8 @@ static size_t idle_of(const tier_shard *shard) {
 }
 
 static size_t churn_of(const tier_core *core, const tier_shard *shard, int64_t now) {
-  size_t since = minus((size_t)now, (size_t)TIER_PEEK(shard->churned_at));
-  return minus(TIER_PEEK(shard->churned), since * TRICKLE_PAGES_A_MS / tier_core_shards(core));
+  size_t since = tier_minus((size_t)now, (size_t)TIER_PEEK(shard->churned_at));
+  return tier_minus(TIER_PEEK(shard->churned), since * TRICKLE_PAGES_A_MS / tier_core_shards(core));
 }
 
 typedef struct survey {
@@ -62,7 +60,7 @@ static survey take_survey(const tier_core *core) {
         found.tails += tier_min(idle_in(shard, kind), TIER_HUGE_PAGE / TIER_PAGE);
     }
   }
-  found.live = minus(TIER_PEEK(core->chunks.resident), found.idle);
+  found.live = tier_minus(TIER_PEEK(core->chunks.resident), found.idle);
   return found;
 }
 
@@ -76,7 +74,7 @@ static size_t worth_keeping(const tier_core *core, const survey *found) {
   if (has_inherited(core)) return MARGIN_PAGES;
   size_t pages = tier_max(GUESS_PAGES, found->live / GUESS_SHARE) + TIER_PEEK(core->account.wanted);
   size_t soft_limit = tier_level_one_setting(&core->level, TIER_SOFT_LIMIT) / TIER_PAGE;
-  return tier_min(pages, tier_max(minus(soft_limit, found->live), MARGIN_PAGES));
+  return tier_min(pages, tier_max(tier_minus(soft_limit, found->live), MARGIN_PAGES));
 }
 
 static size_t peak_of(const tier_core *core, const survey *found) {
@@ -144,9 +142,9 @@ bool tier_idle_loosen(tier_core *core, tier_cache *cache, size_t shard, tier_wor
 static size_t sweep_fullest(tier_core *core, size_t shard, size_t count, tier_work *work) {
   size_t k = fullest_class(core, shard, TIER_IN_SPANS);
   size_t given = 0;
-  for (size_t left = 0; k && given<count && * work> 0 && left == 0; --*work) {
-    const tier_pool_class *class = &core->shards[shard]->spans.classes[k];
-    if (TIER_PEEK(class->idle_pages) == 0 || TIER_PEEK(class->partial_spans) == 0) break;
+  const tier_pool_class *class = &core->shards[shard]->spans.classes[k];
+  for (size_t left = 0; left == 0 && given < count; --*work) {
+    if (*work <= 0 || !TIER_PEEK(class->idle_pages) || !TIER_PEEK(class->partial_spans)) break;
     left = SPANS_AT_A_TIME;
     given += tier_pool_sweep(&core->pool, shard, k, true, &left, work);
   }
@@ -227,7 +225,7 @@ static void add_to(size_t *hint, size_t pages) {
 /* Returns how many of the pages that are being taken were given back before. */
 static size_t regret(size_t *given, size_t taken) {
   size_t pages = tier_min(TIER_PEEK(*given), taken);
-  if (pages) TIER_POKE(*given, minus(TIER_PEEK(*given), pages));
+  if (pages) TIER_POKE(*given, tier_minus(TIER_PEEK(*given), pages));
   return pages;
 }
 
@@ -245,7 +243,7 @@ void tier_idle_note_growth(tier_core *core, tier_cache *cache, size_t index, siz
   tier_shard *shard = core->shards[index];
   add_to(&core->account.wanted, regret(&core->account.given, pages));
   if (store < TIER_STORES) note_churn(core, shard, regret(&shard->squeezed[store], pages));
-  size_t left = minus(TIER_PEEK(shard->may_grow), pages);
+  size_t left = tier_minus(TIER_PEEK(shard->may_grow), pages);
   if (left == 0) {
     tier_work work = can_give_back(core) ? TIER_WORK_STEP + (tier_work)pages * TIER_WORK_PAGE : 0;
     size_t slack = settle(core, cache, true, work);

@@ -92,7 +92,7 @@ static size_t sweep_spans(tier_core *core, size_t shard, size_t k, size_t left, 
   bool everything = core->pass.everything;
   if (left == SIZE_MAX) {
     size_t blocks = TIER_PEEK(class->free_blocks);
-    size_t bytes = (blocks - tier_min(blocks, TIER_PEEK(class->swept_blocks))) * tier_class_size(k);
+    size_t bytes = tier_minus(blocks, TIER_PEEK(class->swept_blocks)) * tier_class_size(k);
     size_t unswept_pages = TIER_PEEK(class->partial_spans) * (TIER_GRANULE / TIER_PAGE);
     size_t worth =
         tier_max(WORTH_SWEEPING, tier_min(unswept_pages, TIER_PEEK(class->pages)) * TIER_PAGE / 4);

@@ -35,7 +35,7 @@ static bool claim(tier_level_one *level, size_t size) {
   size_t limit = tier_level_one_limit(level);
   size_t claimed = TIER_PEEK(level->claimed);
   do {
-    if (size > limit - tier_min(claimed, limit)) return false;
+    if (size > tier_minus(limit, claimed)) return false;
   } while (!swap_count(level, &level->claimed, &claimed, claimed + size));
   return true;
 }

@@ -43,7 +43,7 @@ static inline size_t tier_level_one_limit(const tier_level_one *level) {
 
 static inline size_t tier_level_one_room(const tier_level_one *level) {
   size_t limit = tier_level_one_limit(level);
-  return limit - tier_min(TIER_PEEK(level->claimed), limit);
+  return tier_minus(limit, TIER_PEEK(level->claimed));
 }
 
 void *tier_level_one_acquire(tier_level_one *level, size_t size, size_t alignment);

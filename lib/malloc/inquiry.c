@@ -22,7 +22,7 @@ TIER_API_ int mallopt(int parameter, int value) {
 static struct mallinfo2 summary(void) {
   tier_stats stats;
   tier_heap_stats(tier_default_heap(), &stats);
-  size_t held = tier_max(stats.held - tier_min(stats.unbacked, stats.held), stats.in_use);
+  size_t held = tier_max(tier_minus(stats.held, stats.unbacked), stats.in_use);
   return (struct mallinfo2){
       .arena = held, .uordblks = stats.in_use, .fordblks = held - stats.in_use};
 }

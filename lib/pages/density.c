@@ -59,7 +59,7 @@ size_t tier_density_plan(tier_density *density, size_t size, bool zeroed) {
 
 void tier_density_note(tier_density *density, const tier_page_request *request, const tier_run *run,
                        bool zeroed) {
-  size_t size = request->usable * TIER_PAGE - tier_min(request->dirty, request->usable * TIER_PAGE);
+  size_t size = tier_minus(request->usable * TIER_PAGE, request->dirty);
   if (size == 0 || !tier_lock_try(&density->lock)) return;
   tier_habit *habit = &density->habits[zeroed];
   if (request->before_huge == 0) {
@@ -70,7 +70,9 @@ void tier_density_note(tier_density *density, const tier_page_request *request, 
     density->habit = habit;
     density->block_size = request->usable * TIER_PAGE;
     density->start = run->start + request->dirty;
-    density->size = tier_min(size, request->before_huge);
+    /* Of a span, only the first block is sure to reach the program before the next look. */
+    density->size = tier_min(
+        size, tier_run_is_span(run) ? tier_class_size(run->size_class) : request->before_huge);
     TIER_POKE(density->probed, run);
   }
   tier_lock_drop(&density->lock);

@@ -1,7 +1,8 @@
-/* Whether a shard's medium and large blocks have earned huge pages. A huge page makes all of its
- * 2 MiB resident at the first touch, which is fast for a block that gets filled and ruinous for a
- * coroutine's stack. So now and then the start of a new block, the probe, stays on small pages, and
- * the kernel is later asked if they were written. Any thread, holding no lock but level one's. */
+/* Whether a shard's blocks of two pages and more have earned huge pages. A huge page makes all of
+ * its 2 MiB resident at the first touch, which is fast for a block that gets filled and ruinous for
+ * a coroutine's stack. So now and then the start of a new block, the probe, stays on small pages,
+ * and the kernel is later asked if they were written. Any thread, holding no lock of a page heap or
+ * of spans. */
 #ifndef TIERALLOC_LIB_PAGES_DENSITY_H
 #define TIERALLOC_LIB_PAGES_DENSITY_H
 
@@ -21,7 +22,7 @@ typedef struct tier_habit {
 typedef struct tier_density {
   tier_lock lock;
   tier_habit habits[2];   /* of plain blocks, and of zeroed ones */
-  const tier_run *probed; /* a live block, or NULL; others peek at it */
+  const tier_run *probed; /* a live block's, or NULL; others peek at it */
   tier_habit *habit;      /* that block's */
   size_t block_size;
   char *start; /* of the probe */
@@ -43,7 +44,7 @@ static inline bool tier_density_is_probing(const tier_density *density, const ti
   return TIER_UNLIKELY_(__atomic_load_n(&density->probed, __ATOMIC_ACQUIRE) == run);
 }
 
-/* Before a block is freed or resized: a probe is looked at only while its pages are the heap's. */
+/* Before a run is freed or resized: a probe is looked at only while its pages are the heap's. */
 static inline void tier_density_let_go(tier_density *density, const tier_run *run) {
   if (tier_density_is_probing(density, run)) tier_density_judge(density);
 }

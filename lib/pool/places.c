@@ -3,9 +3,9 @@
 void tier_pool_unlock(tier_pool_shard *shard, size_t k) {
   tier_pool_class *class = &shard->classes[k];
   size_t free = class->free_blocks - class->swept_blocks;
-  size_t lent = class->partial_blocks - tier_min(class->partial_blocks, free);
+  size_t lent = tier_minus(class->partial_blocks, free);
   size_t pinned = lent + lent * tier_class_size(k) / TIER_PAGE;
-  size_t idle = class->partial_pages - tier_min(class->partial_pages, pinned);
+  size_t idle = tier_minus(class->partial_pages, pinned);
   tier_count(&shard->idle_pages, idle - class->idle_pages);
   TIER_POKE(class->idle_pages, idle);
   tier_lock_drop(&shard->lock);
@@ -60,9 +60,11 @@ void tier_pool_set_aside(tier_pool_shard *shard, tier_run *run, tier_list *empty
   tier_list_push_back(empty, &run->node);
 }
 
-void tier_pool_end_spans(tier_list *empty) {
+void tier_pool_end_spans(tier_pool *pool, tier_list *empty) {
   TIER_EACH(node, empty) {
-    tier_span_retire(tier_run_of(node));
-    tier_pages_free(tier_run_of(node));
+    tier_run *run = tier_run_of(node);
+    tier_density_let_go(&pool->shards[run->shard]->density, run);
+    tier_span_retire(run);
+    tier_pages_free(run);
   }
 }

@@ -29,6 +29,6 @@ size_t tier_pool_keep_purged(tier_pool_shard *shard, tier_run *run, uint64_t sti
 
 /* Moves a span with no block out to `empty`. The caller ends those once it has dropped the lock. */
 void tier_pool_set_aside(tier_pool_shard *shard, tier_run *run, tier_list *empty);
-void tier_pool_end_spans(tier_list *empty);
+void tier_pool_end_spans(tier_pool *pool, tier_list *empty);
 
 #endif

@@ -13,6 +13,8 @@ enum { SHORTEST_LEFTOVER = 4 };
 /* A span with more than this share free is sparse, so compaction wastes at most that much. */
 enum { SPARSE_SHARE = 16 };
 
+enum { DENSE_FOR_EACH_IN_DOUBT = 3, MOST_DOUBT = TIER_HUGE_PAGE / TIER_PAGE };
+
 /* A hardened heap shuffles the blocks within this reach, and at least so many. */
 enum { SHUFFLED_BYTES = 256, LEAST_SHUFFLED = 4 };
 
@@ -26,6 +28,7 @@ static void lose_spans(tier_lock *lock) {
 
 void tier_pool_add_shard(tier_pool *pool, size_t index, tier_pool_shard *shard) {
   tier_lock_init(&shard->lock, pool->chunks->level->shared, lose_spans);
+  tier_density_init(&shard->density, pool->chunks->level->shared);
   if (pool->seal) tier_os_random(&shard->random, sizeof shard->random);
   pool->shards[index] = shard;
 }
@@ -117,15 +120,39 @@ tier_page_request tier_pool_span_request(const tier_pool *pool, size_t index, si
       request.alignment = os_page;
     }
   }
-  /* Spans are dense by nature. */
-  if (pool->chunks->can_be_huge && tier_settings_get(TIER_HUGE_PAGES)) request.before_huge = 0;
+  request.usable = request.pages;
   return request;
 }
 
-size_t tier_pool_add_span(tier_pool *pool, size_t index, tier_run *run, uint64_t unbacked,
+static bool may_be_huge(const tier_pool *pool) {
+  return pool->chunks->can_be_huge && tier_settings_get(TIER_HUGE_PAGES);
+}
+
+/* Blocks under two pages touch most of their span, however little of each is written. */
+static bool may_be_sparse(size_t k) { return tier_class_size(k) >= 2 * (size_t)TIER_PAGE; }
+
+/* Spans of all classes share huge pages. So a dense one may start a huge page only if few of the
+ * latest were in doubt, which `doubt` counts in pages. */
+void tier_pool_plan_huge_pages(tier_pool *pool, tier_page_request *request) {
+  if (!may_be_huge(pool)) return;
+  tier_pool_shard *shard = pool->shards[request->shard];
+  size_t doubt = TIER_PEEK(shard->doubt);
+  bool dense = !may_be_sparse(request->size_class) ||
+               (pool->may_probe &&
+                tier_density_plan(&shard->density, request->pages * TIER_PAGE, false) == 0);
+  doubt = dense ? tier_minus(doubt, request->pages)
+                : tier_min(doubt + DENSE_FOR_EACH_IN_DOUBT * request->pages, MOST_DOUBT);
+  TIER_POKE(shard->doubt, doubt);
+  if (dense && doubt <= MOST_DOUBT / 2) request->before_huge = 0;
+}
+
+size_t tier_pool_add_span(tier_pool *pool, const tier_page_request *request, tier_run *run,
                           tier_batch room, size_t *regrown) {
-  tier_pool_shard *shard = pool->shards[index];
+  tier_pool_shard *shard = pool->shards[request->shard];
   size_t k = run->size_class;
+  uint64_t unbacked = request->unbacked;
+  if (request->dirty == 0 && may_be_sparse(k) && pool->may_probe && may_be_huge(pool))
+    tier_density_note(&shard->density, request, run, false);
   tier_pool_class *class = tier_pool_lock(shard, k);
   tier_span_init(run);
   tier_span_set_era(run, shard->lock.era);

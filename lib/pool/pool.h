@@ -4,6 +4,7 @@
 #ifndef TIERALLOC_LIB_POOL_POOL_H
 #define TIERALLOC_LIB_POOL_POOL_H
 
+#include "lib/pages/density.h"
 #include "lib/pages/pages.h"
 #include "lib/pool/span.h"
 
@@ -30,12 +31,15 @@ typedef struct tier_pool_shard {
   size_t purged_pages; /* inside its spans */
   uint64_t random;     /* a hardened heap's */
   tier_pool_class classes[TIER_SMALL_CLASSES];
+  tier_density density; /* of its blocks of two pages and more */
+  size_t doubt;         /* a hint; see tier_pool_plan_huge_pages */
 } tier_pool_shard;
 
 /* A shard's entry is set before its index is first used, and never changes. */
 typedef struct tier_pool {
   tier_chunk_pool *chunks;
   const tier_seal *seal; /* or NULL */
+  bool may_probe;        /* no memory checker would object */
   tier_pool_shard *shards[TIER_MAX_SHARDS];
 } tier_pool;
 
@@ -52,8 +56,11 @@ void *tier_pool_take_denser(tier_pool *pool, tier_run *run, const void *p);
 /* The page request for the shard's next span of class `k`. With `any`, the shortest will do. */
 tier_page_request tier_pool_span_request(const tier_pool *pool, size_t shard, size_t k, bool any);
 
-/* Makes a span of a run from that request, and takes from it. `unbacked` is the request's. */
-size_t tier_pool_add_span(tier_pool *pool, size_t shard, tier_run *run, uint64_t unbacked,
+/* Before that request goes for new memory: decides on huge pages. */
+void tier_pool_plan_huge_pages(tier_pool *pool, tier_page_request *request);
+
+/* Makes a span of a run from that request, and takes from it. */
+size_t tier_pool_add_span(tier_pool *pool, const tier_page_request *request, tier_run *run,
                           tier_batch room, size_t *regrown);
 
 /* Returns each block to its span, in whichever shard, and leaves the batch in disorder. Aborts on

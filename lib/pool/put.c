@@ -210,5 +210,5 @@ void tier_pool_put(tier_pool *pool, size_t k, tier_batch batch) {
     tier_block_unseal(batch.blocks[i], pool->seal);
   put_in_shard(pool, &sorter, batch);
   while (sorter.other_count > 0) put_in_shard(pool, &sorter, gather_one_shard(&sorter));
-  tier_pool_end_spans(&sorter.empty);
+  tier_pool_end_spans(pool, &sorter.empty);
 }

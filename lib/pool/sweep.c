@@ -84,6 +84,6 @@ size_t tier_pool_sweep(tier_pool *pool, size_t index, size_t k, bool now, size_t
     }
   }
   tier_pool_unlock(shard, k);
-  tier_pool_end_spans(&empty);
+  tier_pool_end_spans(pool, &empty);
   return purged;
 }

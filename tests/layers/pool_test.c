@@ -27,8 +27,9 @@ static size_t whole_span(tier_pool *pool, size_t shard, size_t k) {
   tier_page_request request = pages_request(tier_span_pages(tier_class_size(k), SIZE_MAX));
   request.size_class = k;
   request.shard = shard;
-  return tier_pool_add_span(pool, shard, serve_pages(pages, &request), 0, (tier_batch){room, 8192},
-                            &(size_t){0});
+  tier_run *run = serve_pages(pages, &request);
+  request.unbacked = 0;
+  return tier_pool_add_span(pool, &request, run, (tier_batch){room, 8192}, &(size_t){0});
 }
 
 static size_t take(tier_pool *pool, size_t shard, size_t k) {

@@ -34,6 +34,8 @@ const Sparseness kSparsenesses[] = {
      [](const MeasuredHeap &heap) {
        static_cast<char *>(tier_heap_alloc_zeroed(heap, 256 * KiB))[100 * KiB] = 1;
      }},
+    {"Buffers", 6000, 200,
+     [](const MeasuredHeap &heap) { memset(heap.Untouched(32 * KiB), 1, 200); }},
     {"AlignmentGaps", 4000, 4 * KiB,
      [](const MeasuredHeap &heap) {
        memset(tier_heap_alloc_aligned(heap, 4 * KiB, 64 * KiB), 1, 4 * KiB);
@@ -69,6 +71,17 @@ TEST_P(Sparse, StaysSmallAmongSmallBlocks) {
   EXPECT_LE(heap.MiBSinceMark(), GetParam().AllowedMiB() + 1.05 * InMiB(kDense));
 }
 
+TEST(SparseSmallBlocks, TakeOnlyThePagesThatAreWritten) {
+  constexpr size_t kCount = 8000;
+  for (size_t size : {8 * KiB, 16 * KiB, 20 * KiB}) {
+    MeasuredHeap heap;
+    heap.Fill(size, 32 * MiB);
+    heap.Mark();
+    for (size_t i = 0; i < kCount; i++) *heap.Untouched(size) = 1;
+    EXPECT_LE(heap.MiBSinceMark(), InMiB(kCount * getpagesize()) + 20) << size;
+  }
+}
+
 class Dense : public testing::TestWithParam<size_t> {
  protected:
   void SetUp() override {
@@ -84,7 +97,7 @@ class Dense : public testing::TestWithParam<size_t> {
     EXPECT_GE(kernel_huge_bytes() - before, static_cast<long>(kBytes * 2 / 3));
   }
 };
-INSTANTIATE_TEST_SUITE_P(, Dense, testing::Values(256, 20 * KiB, 256 * KiB, MiB, 8 * MiB),
+INSTANTIATE_TEST_SUITE_P(, Dense, testing::Values(256, 8 * KiB, 20 * KiB, 256 * KiB, MiB, 8 * MiB),
                          testing::PrintToStringParamName());
 
 TEST_P(Dense, GetsHugePages) { ExpectMostlyHuge(MeasuredHeap()); }
