@@ -223,10 +223,14 @@ static bool resize_solo(tier_core *core, tier_run *run, tier_page_request *reque
 void *tier_large_resize(tier_core *core, tier_cache *cache, tier_run *run, size_t size, size_t k) {
   if (size / TIER_PAGE > TIER_MAX_PAGES) return NULL;
   tier_page_request request = request_for(core, size, 0, k, !run->chunk);
+  if (run->block.offset && !is_coloured(core, request.usable, 0)) {
+    if (!run->chunk) return NULL;
+    /* It keeps its colour, and so must stay out of a class that also serves aligned requests. */
+    request.size_class = 0;
+    request.least = ++request.pages;
+  }
   if (request.usable == run->block.usable && request.size_class == run->size_class)
     return tier_run_block(run);
-  /* The smaller classes also serve requests for an alignment. */
-  if (run->block.offset && !is_coloured(core, request.usable, 0)) return NULL;
   request.offset = run->block.offset;
   request.shard = run->shard;
   tier_density_let_go(&core->shards[run->shard]->density, run);

@@ -63,5 +63,19 @@ TEST_P(Colour, YieldsToAnAlignment) {
   }
 }
 
+TEST(ColouredBlock, ShrinksInPlaceAndThenServesNoAlignedRequest) {
+  Heap heap(kTuned);
+  for (int i = 0; i < 8; i++) {
+    void *p = tier_heap_alloc(heap, 300 * KiB);
+    ASSERT_EQ(tier_heap_realloc(heap, p, 300 * KiB, 100 * KiB), p);
+    ASSERT_EQ(tier_heap_realloc(heap, p, 100 * KiB, 64 * KiB), p);
+    EXPECT_EQ(Stats(heap).in_use, 64 * KiB);
+    tier_heap_free(heap, p, 64 * KiB);
+    void *aligned = tier_heap_alloc_aligned(heap, 64 * KiB, 4 * KiB);
+    EXPECT_EQ(reinterpret_cast<uintptr_t>(aligned) % (4 * KiB), 0U);
+    tier_heap_free_aligned(heap, aligned, 64 * KiB, 4 * KiB);
+  }
+}
+
 }  // namespace
 }  // namespace tier_test
