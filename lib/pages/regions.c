@@ -76,7 +76,10 @@ tier_advice tier_regions_claim(tier_pages *pages, tier_run *run, tier_range want
 }
 
 tier_advice tier_regions_withdraw(tier_pages *pages, const tier_run *run) {
-  settle(run->chunk, (uintptr_t)run->start, (uintptr_t)tier_run_end(run), false);
+  /* A region that loses only a part stays settled, or each small purge would cost a 2 MiB copy. */
+  uintptr_t start = tier_round_up((uintptr_t)run->start, TIER_HUGE_PAGE);
+  uintptr_t end = tier_round_down((uintptr_t)tier_run_end(run), TIER_HUGE_PAGE);
+  if (start < end) settle(run->chunk, start, end, false);
   bool overlaps = (uintptr_t)run->start < pages->advised.end &&
                   (uintptr_t)tier_run_end(run) > pages->advised.start;
   return overlaps ? move_advice(pages, (tier_range){0, 0}) : (tier_advice){0};

@@ -1,7 +1,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "lib/base/bits.h"
 #include "lib/base/os.h"
+#include "lib/pages/regions.h"
 #include "tests/layers/layer_test.h"
 #include "tests/layers/page_heap.h"
 #include "tests/support/random.h"
@@ -29,6 +31,21 @@ LAYER_TEST(Pages, GrowsByTwiceTheRequestAndASixteenth) {
   CHECK(take_pages(pages, 100) && fake.last_asked == (200 + 512 / 16) * TIER_PAGE);
   close_pages(pages);
   CHECK(fake.held == 0);
+}
+
+LAYER_TEST(Regions, OneIsOfferedForAHugePageAgainOnlyIfAllOfItWasPurged) {
+  enum { REGION = TIER_HUGE_PAGE / TIER_PAGE };
+  tier_pages pages = {0};
+  tier_chunk *chunk = tier_chunk_create(REGION, false);
+  chunk->start = (char *)TIER_HUGE_PAGE;
+  tier_bits_fill(chunk->backed, 0, REGION, true);
+  const tier_run *whole = tier_chunk_new_run(chunk, chunk->start, REGION);
+  CHECK(tier_regions_find_backed(whole) == chunk->start && !tier_regions_find_backed(whole));
+  tier_regions_withdraw(&pages, tier_chunk_new_run(chunk, chunk->start, REGION / 4));
+  CHECK(!tier_regions_find_backed(whole));
+  tier_regions_withdraw(&pages, whole);
+  CHECK(tier_regions_find_backed(whole) == chunk->start);
+  tier_chunk_destroy(chunk);
 }
 
 LAYER_TEST(Pages, AsksForLessWhenRefused) {
