@@ -11,6 +11,7 @@
 #include "lib/heap/threads.h"
 #include "lib/heap/upkeep.h"
 #include "lib/level_one/sources.h"
+#include "lib/profile/copies.h"
 
 const char tier_default_name[] = "default";
 const char tier_single_name[] = "single";
@@ -74,6 +75,7 @@ static bool needs_registry(const tier_policy *policy) {
 /* Makes the core of a declared heap, unless another thread has, or that of a new heap. */
 static tier_core *create(tier_heap *declared, const tier_policy *policy) {
   tier_watched_follow_settings(); /* the first call may come before our constructor */
+  tier_copies_note_heap();
   bool registered = needs_registry(policy);
   if (registered) tier_lock_take(&tier_registry_lock);
   tier_core *core = declared ? declared->core : NULL;

@@ -15,6 +15,7 @@
 #include "lib/checked/checker.h"
 #include "lib/heap/registry.h"
 #include "lib/heap/threads.h"
+#include "lib/profile/copies.h"
 #include "lib/profile/dump.h"
 
 #ifdef __GLIBC__
@@ -25,13 +26,6 @@ static bool has_one_thread(void) { return false; }
 #endif
 
 const char *tier_version(void) { return TIER_VERSION; }
-
-/* A process may have both of our libraries. The loader then gives every call to the first, and this
- * name too. The other has nothing to report, and must not overwrite the first one's files. */
-static const char this_copy;
-TIER_API_ __attribute__((weak)) const char *TIER_LAYOUT_(tier_first_copy) = &this_copy;
-
-static bool is_first_copy(void) { return TIER_PEEK(TIER_LAYOUT_(tier_first_copy)) == &this_copy; }
 
 static bool reports_at_exit(void) {
   return tier_settings_get(TIER_STATS_AT_EXIT) || tier_settings_get(TIER_LEAK_REPORT) ||
@@ -93,7 +87,16 @@ static void after_fork_in_child(void) {
   tier_generation_in_child();
   tier_threads_after_fork_in_child();
   tier_background_after_fork_in_child();
-  if (is_first_copy()) tier_reports_after_fork_in_child();
+  tier_let_go_of_stderr();
+  tier_dump_after_fork_in_child();
+  tier_reports_after_fork_in_child();
+}
+
+static bool asks_for_files(void) {
+  return tier_settings_get(TIER_PROFILE_PATH) || tier_settings_get(TIER_STATS_PATH) ||
+         tier_settings_get(TIER_PROFILE_SIGNAL) ||
+         tier_settings_get(TIER_PROFILE_GROWTH) != TIER_SETTING_OFF ||
+         tier_settings_get(TIER_REPORT_EVERY) != TIER_SETTING_OFF;
 }
 
 static void say_if_no_path(void) {
@@ -119,9 +122,9 @@ __attribute__((constructor(101))) static void start_up(void) {
   if (reports_at_exit()) tier_keep_stderr();
   tier_watched_follow_settings();
   TIER_POKE(tier_background_is_put_off, tier_settings_get(TIER_BACKGROUND_THREAD));
-  if (is_first_copy()) {
+  if (asks_for_files()) {
+    if (tier_copies_join()) say_if_no_path();
     if (tier_settings_get(TIER_PROFILE_SIGNAL)) tier_dump_update_signal();
-    say_if_no_path();
     tier_reports_update();
   }
   errno = saved;
@@ -134,15 +137,14 @@ __attribute__((noinline)) static void print_stats(tier_core *core) {
 }
 
 __attribute__((destructor(101))) static void report_at_exit(void) {
-  if (is_first_copy()) tier_reports_finish(has_one_thread());
+  tier_reports_finish(has_one_thread());
   bool stats = tier_settings_get(TIER_STATS_AT_EXIT);
   bool leaks = tier_settings_get(TIER_LEAK_REPORT);
   if (!stats && !leaks) return;
   tier_lock_take_to_read(&tier_registry_lock);
   for (size_t slot = 1; slot < tier_registry_end(); slot++) {
     tier_core *core = tier_registry_at(slot);
-    /* Only its client may read a single-client heap, and that might be a running thread. */
-    if (!core || !(core->shared || has_one_thread())) continue;
+    if (!tier_stats_may_gather(core, has_one_thread())) continue;
     if (stats) print_stats(core);
     if (leaks && core->checker) tier_checker_audit(core);
   }

@@ -56,7 +56,7 @@ static int write_heaps(const tier_dump_file *file, bool alone) {
   size_t count = 0;
   for (size_t slot = 1; stats && slot < tier_registry_end(); slot++) {
     tier_core *core = tier_registry_at(slot);
-    if (core && (core->shared || alone)) tier_stats_gather(core, &stats[count++]);
+    if (tier_stats_may_gather(core, alone)) tier_stats_gather(core, &stats[count++]);
   }
   tier_lock_drop(&tier_registry_lock);
   if (!stats) return ENOMEM;

@@ -5,6 +5,7 @@
 #include "lib/api/handle.h"
 #include "lib/heap/idle.h"
 #include "lib/heap/overflow.h"
+#include "lib/profile/peek.h"
 
 _Static_assert(TIER_CLASSES - 1 <= TIER_STATS_MAX_CLASSES, "tier_stats has room for each class");
 
@@ -136,6 +137,14 @@ static size_t or_zero(size_t limit) { return limit == SIZE_MAX ? 0 : limit; }
 static void gather_limits(const tier_level_one *level, tier_stats *stats) {
   stats->limit = or_zero(tier_level_one_limit(level));
   stats->soft_limit = or_zero(tier_level_one_setting(level, TIER_SOFT_LIMIT));
+}
+
+/* Only its client may read a single-client heap, and that might be a running thread. A declared
+ * one has its lists in its own module, which may have been unloaded. */
+bool tier_stats_may_gather(const tier_core *core, bool alone) {
+  if (!core || core->shared) return core;
+  return alone &&
+         tier_peeker_learn(&(tier_peeker){0}, (uintptr_t)core->handle.own_bins, sizeof(tier_bins_));
 }
 
 void tier_stats_gather(tier_core *core, tier_stats *stats) {

@@ -4,6 +4,9 @@
 
 #include "lib/heap/core.h"
 
+/* For a heap in the registry, or NULL. `alone`: the process has no other thread. */
+bool tier_stats_may_gather(const tier_core *core, bool alone);
+
 /* Takes each lock below the registry's in turn, but never level one's. */
 void tier_stats_gather(tier_core *core, tier_stats *stats);
 

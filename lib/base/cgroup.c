@@ -13,6 +13,7 @@ enum { PATH_SIZE = 1024 };
 
 typedef struct search {
   const char *root;
+  const char *self; /* the folder in /proc */
   int64_t tightest;
   const char *group; /* of the hierarchy that is being searched */
   bool version_2;
@@ -118,12 +119,18 @@ static void visit_group(void *context, char *line) {
   char *controllers = tier_chars_split(&line, ':');
   search->group = line;
   if (search->version_2 || lists_memory(controllers)) {
-    read_file(search, "/proc/self", "/mountinfo", visit_mount);
+    read_file(search, search->self, "/mountinfo", visit_mount);
   }
 }
 
-int64_t tier_cgroup_memory_limit(const char *root) {
-  search search = {.root = root, .tightest = INT64_MAX};
-  read_file(&search, "/proc/self", "/cgroup", visit_group);
+static int64_t limit_through(const char *root, const char *self) {
+  search search = {.root = root, .self = self, .tightest = INT64_MAX};
+  read_file(&search, self, "/cgroup", visit_group);
   return search.tightest;
+}
+
+/* /proc/self is the main thread's, and has no mounts once that has called pthread_exit. */
+int64_t tier_cgroup_memory_limit(const char *root) {
+  int64_t limit = limit_through(root, "/proc/self");
+  return limit != INT64_MAX ? limit : limit_through(root, "/proc/thread-self");
 }

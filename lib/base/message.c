@@ -10,9 +10,9 @@
 #include "lib/base/kernel.h"
 #include "lib/base/util.h"
 
-enum { STDERR = 2, LOWEST_COPY = 100 }; /* above the numbers that programs and shells pick */
+enum { STDERR = 2, LOWEST_COPY = 900 }; /* above the numbers that programs and shells pick */
 
-/* Set once, before `copy`. */
+/* Set before `copy`. */
 static struct stat copied_file;
 static int copy;
 
@@ -23,14 +23,22 @@ void tier_keep_stderr(void) {
   if (fd > 0) __atomic_store_n(&copy, (int)fd, __ATOMIC_RELEASE);
 }
 
-/* The program may have closed the copy too, and opened a file of its own under that number. */
+/* The program may have closed the copy, and opened a file of its own under that number. */
+static bool is_still_the_copy(int fd) {
+  struct stat file = {0};
+  return fd && TIER_SYSCALL(SYS_fstat, fd, &file) == 0 && tier_is_same_file(&file, &copied_file) &&
+         TIER_SYSCALL(SYS_fcntl, fd, F_GETFD) == FD_CLOEXEC;
+}
+
+void tier_let_go_of_stderr(void) {
+  int fd = TIER_PEEK(copy);
+  TIER_POKE(copy, 0);
+  if (is_still_the_copy(fd)) TIER_SYSCALL(SYS_close, fd);
+}
+
 static int open_stderr(void) {
   int fd = __atomic_load_n(&copy, __ATOMIC_ACQUIRE); /* pairs with the store above */
-  struct stat file = {0};
-  if (!fd || TIER_SYSCALL(SYS_fcntl, STDERR, F_GETFD) >= 0) return STDERR;
-  bool same = TIER_SYSCALL(SYS_fstat, fd, &file) == 0 && file.st_dev == copied_file.st_dev &&
-              file.st_ino == copied_file.st_ino;
-  return same ? fd : STDERR;
+  return fd && TIER_SYSCALL(SYS_fcntl, STDERR, F_GETFD) < 0 && is_still_the_copy(fd) ? fd : STDERR;
 }
 
 void tier_write_stderr(const char *text, size_t length) {

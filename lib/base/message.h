@@ -3,7 +3,9 @@
 #ifndef TIERALLOC_LIB_BASE_MESSAGE_H
 #define TIERALLOC_LIB_BASE_MESSAGE_H
 
+#include <stdbool.h>
 #include <stddef.h>
+#include <sys/stat.h>
 
 __attribute__((format(printf, 1, 2), cold)) void tier_say(const char *format, ...);
 __attribute__((format(printf, 1, 2), cold, noreturn)) void tier_die(const char *format, ...);
@@ -17,5 +19,12 @@ void tier_write_stderr(const char *text, size_t length);
 
 /* Keeps a copy of stderr's descriptor, for reports that come after the program has closed it. */
 void tier_keep_stderr(void);
+
+/* Closes that copy in the child of a fork: a daemon must not keep its starter's pipe open. */
+void tier_let_go_of_stderr(void);
+
+static inline bool tier_is_same_file(const struct stat *a, const struct stat *b) {
+  return a->st_dev == b->st_dev && a->st_ino == b->st_ino;
+}
 
 #endif

@@ -56,12 +56,14 @@ static bool choose_lists(tier_core *core, tier_cache *cache) {
   bool hide = tier_caches_should_hide(core);
   if (hide && !cache->hidden) cache->hidden = tier_arena_alloc(core->arena, sizeof(tier_bins_));
   if (hide && !cache->hidden) return false;
+  if (hide) TIER_POKE(cache->shown->gate, UINTPTR_MAX); /* both lead to the same magazines */
+  tier_order_for_fork(); /* a child must not find the lists below behind an open gate */
   for (size_t k = 1; k < TIER_CLASSES && core->shared; k++) {
     cache->shown->bin[k] = hide ? (tier_bin_)TIER_CLOSED_BIN : (tier_bin_){NULL, 0};
   }
+  if (hide) cache->hidden->cache = cache;
+  tier_order_for_fork();
   cache->bins = hide ? cache->hidden : cache->shown;
-  cache->bins->cache = cache;
-  if (hide) TIER_POKE(cache->shown->gate, UINTPTR_MAX); /* both lead to the same magazines */
   tier_cache_reopen(cache);
   return true;
 }

@@ -68,13 +68,16 @@ static void add_chunk(tier_census *census, tier_core *core, tier_chunk *chunk) {
   tier_lock_drop(&owner->lock);
 }
 
+/* A block is off the list while the source resizes it, which is under level one's lock. */
 static void add_direct(tier_census *census, tier_direct *direct) {
+  tier_lock_take_to_read(&direct->level->lock);
   lock_list(census, &direct->lock);
   for (size_t i = 0; i < direct->sizes.capacity; i++) {
     const tier_address_entry *entry = &direct->sizes.entries[i];
     if (entry->inverted) tier_census_add(census, tier_address_of(entry), entry->value, 1);
   }
   tier_lock_drop(&direct->lock);
+  tier_lock_drop(&direct->level->lock);
 }
 
 void tier_census_take(tier_census *census, tier_core *core) {

@@ -12,7 +12,7 @@ void tier_level_one_init(tier_level_one *level, const tier_policy *policy, bool 
                             .limit = policy->limit ? policy->limit : SIZE_MAX,
                             .shared = !policy->single_client,
                             .process_wide = process_wide};
-  level->serial = policy->limit || !tier_level_one_is_os(level);
+  level->serial = policy->limit || policy->passthrough || !tier_level_one_is_os(level);
   tier_lock_init(&level->lock, level->shared && level->serial, NULL);
   level->lock.calls_out = true;
 }

@@ -1,7 +1,7 @@
 /* Level one: a heap's source, its limit and its accounts. Each call needs `lock`, and keeps errno.
  *
  * The lock is on only for a serial heap: one with a source that may not be called twice at once, or
- * with a limit in its policy. Other heaps map and purge with no lock at all. */
+ * with a limit or passthrough in its policy. Other heaps map and purge with no lock at all. */
 #ifndef TIERALLOC_LIB_LEVEL_ONE_LEVEL_ONE_H
 #define TIERALLOC_LIB_LEVEL_ONE_LEVEL_ONE_H
 

@@ -14,6 +14,7 @@
 #include "lib/base/message.h"
 #include "lib/base/os.h"
 #include "lib/base/settings.h"
+#include "lib/profile/copies.h"
 #include "lib/profile/modules.h"
 #include "lib/profile/pprof.h"
 #include "lib/profile/samples.h"
@@ -48,6 +49,20 @@ bool tier_dump_expand(char *path, size_t size, const char *pattern, uint64_t pid
     }
   }
   return fits;
+}
+
+/* Puts the number of a copy of the library before the suffix of `final`: heap.2.pb. */
+static bool add_copy_number(paths *paths, uint32_t number) {
+  char *path = paths->final;
+  char *end = path + tier_chars_length(path);
+  char *suffix = end;
+  for (char *c = path; *c; c++) suffix = *c == '.' ? c : *c == '/' ? end : suffix;
+  paths->partial[0] = '\0';
+  tier_chars_append(paths->partial, sizeof paths->partial, suffix);
+  *suffix = '\0';
+  return tier_chars_append(path, sizeof paths->final, ".") &&
+         append_number(path, sizeof paths->final, number) &&
+         tier_chars_append(path, sizeof paths->final, paths->partial);
 }
 
 /* A write that fails may raise one of these in its thread, which by default ends the process. They
@@ -116,6 +131,17 @@ static long open_partial(paths *paths, uint32_t pid, uint64_t count) {
   return fd;
 }
 
+/* The descriptor of stdout or stderr if the path leads there, as /dev/stderr does; else 0. */
+static int standard_stream_at(const char *path) {
+  struct stat file = {0};
+  struct stat stream = {0};
+  if (TIER_SYSCALL(SYS_newfstatat, AT_FDCWD, path, &file, 0) != 0) return 0;
+  for (int fd = 2; fd > 0; fd--) {
+    if (TIER_SYSCALL(SYS_fstat, fd, &stream) == 0 && tier_is_same_file(&file, &stream)) return fd;
+  }
+  return 0;
+}
+
 /* A file appears whole, and a failure leaves the one before it. What cannot be replaced is written
  * in place: a link, a device, a mount point, or a file in a directory that is not ours. */
 static int write_whole(paths *paths, uint32_t pid, uint64_t count, filler *fill) {
@@ -138,6 +164,17 @@ static int write_whole(paths *paths, uint32_t pid, uint64_t count, filler *fill)
   }
   long fd = open_file(paths->final, O_TRUNC);
   return fd < 0 ? (int)-fd : fill_and_close(fd, paths->final, pid, fill);
+}
+
+/* A log that stdout or stderr goes to is added to, and never replaced. */
+static int write_file(paths *paths, uint32_t pid, uint64_t count, uint32_t copy, filler *fill) {
+  int stream = standard_stream_at(paths->final);
+  if (stream) {
+    long fd = TIER_SYSCALL(SYS_fcntl, stream, F_DUPFD_CLOEXEC, 0);
+    return fd < 0 ? (int)-fd : fill_and_close(fd, paths->final, pid, fill);
+  }
+  if (copy > 1 && !add_copy_number(paths, copy)) return ENAMETOOLONG;
+  return write_whole(paths, pid, count, fill);
 }
 
 /* strerror may allocate. */
@@ -189,7 +226,8 @@ static uint32_t next_count(series *series, uint32_t pid) {
 void tier_dump_to(tier_setting_id path, filler *fill) {
   static series profiles;
   static series statistics;
-  if (!tier_settings_get(path)) return;
+  uint32_t copy = tier_settings_get(path) ? tier_copies_number() : 0;
+  if (!copy) return;
   series *series = path == TIER_STATS_PATH ? &statistics : &profiles;
   signal_state before = hold_write_signals(); /* stderr may be a broken pipe too */
   uint32_t pid = (uint32_t)TIER_SYSCALL(SYS_getpid, 0);
@@ -199,7 +237,7 @@ void tier_dump_to(tier_setting_id path, filler *fill) {
   if (paths) {
     tier_settings_get_path(path, paths->pattern);
     if (tier_dump_expand(paths->final, sizeof paths->final, paths->pattern, pid, count))
-      error = paths->final[0] ? write_whole(paths, pid, count, fill) : 0; /* just turned off */
+      error = paths->final[0] ? write_file(paths, pid, count, copy, fill) : 0; /* just turned off */
   }
   /* Relaxed: it only spares the log a repeat. */
   if (__atomic_exchange_n(&series->last_error, error, __ATOMIC_RELAXED) != error && error) {
@@ -215,9 +253,14 @@ static int fill_with_profile(const tier_dump_file *file) { return tier_pprof_wri
 
 void tier_dump_write(void) { tier_dump_to(TIER_PROFILE_PATH, fill_with_profile); }
 
+static uint64_t last_peak; /* of live bytes, when growth last had a profile written */
+
+void tier_dump_after_fork_in_child(void) {
+  TIER_POKE(last_peak, tier_min(TIER_PEEK(last_peak), TIER_PEEK(tier_samples_live_bytes)));
+}
+
 /* The thread that allocates does the writing, so it cannot outrun the profile. */
 void tier_dump_if_grown(void) {
-  static uint64_t last_peak;
   uint64_t step = (uint64_t)tier_settings_get(TIER_PROFILE_GROWTH);
   uint64_t live = TIER_PEEK(tier_samples_live_bytes);
   uint64_t peak = TIER_PEEK(last_peak);
@@ -251,6 +294,8 @@ void tier_dump_sleep(uint32_t wakes, int64_t milliseconds) {
   TIER_SYSCALL(SYS_futex, &wake_count, FUTEX_WAIT_PRIVATE, wakes, &time);
 }
 
+static tier_signal_handler *next_copy; /* the handler that ours replaced, if another copy's */
+
 static void on_signal(int number) {
   if (tier_settings_get(TIER_STATS_PATH)) {
     TIER_POKE(is_requested, true);
@@ -261,6 +306,8 @@ static void on_signal(int number) {
     discard_write_signals(before);
   }
   tier_dump_write();
+  tier_signal_handler *next = TIER_PEEK(next_copy);
+  if (next) next(number);
 }
 
 static struct {
@@ -268,6 +315,15 @@ static struct {
   int number; /* of the signal that we have, or 0 */
   struct sigaction previous;
 } taken = {.lock = TIER_LOCK_INITIALIZER(true, NULL)};
+
+/* A copy follows only one that took a signal before it ever did, so they form no ring. */
+static void note_previous(const struct sigaction *previous) {
+  static bool has_taken_one;
+  taken.previous = *previous;
+  tier_signal_handler *other = tier_copies_exchange_handler(on_signal);
+  TIER_POKE(next_copy, !has_taken_one && previous->sa_handler == other ? other : NULL);
+  has_taken_one = true;
+}
 
 /* A handler that the program has installed since is left alone. */
 static void give_back(void) {
@@ -293,7 +349,7 @@ int tier_dump_update_signal(void) {
     error = errno;
     TIER_POKE(tier_setting_values[TIER_PROFILE_SIGNAL], 0);
   } else if (wanted) {
-    if (before.sa_handler != on_signal) taken.previous = before;
+    if (before.sa_handler != on_signal) note_previous(&before);
     taken.number = wanted;
   }
   tier_lock_drop(&taken.lock);

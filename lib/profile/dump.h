@@ -24,6 +24,9 @@ void tier_dump_write(void);
 /* After each new sample, with no lock held: writes a profile if profile_growth asks for one. */
 void tier_dump_if_grown(void);
 
+/* A child counts growth from what it has inherited. */
+void tier_dump_after_fork_in_child(void);
+
 /* The handler cannot gather statistics, so it leaves a request and wakes the thread that can. That
  * thread reads the count of wakes, looks for work, and sleeps unless the count has changed. */
 bool tier_dump_take_request(void);

@@ -24,7 +24,7 @@ static inline bool tier_peeker_knows(tier_peeker *peeker, uintptr_t address, siz
   return *tier_peeker_slot(peeker, address) == ((address + size - 1) | (TIER_PEEK_PAGE - 1));
 }
 
-/* Asks the kernel about the bytes. False, with `failed` set, if they cannot be read. */
+/* Asks the kernel about up to a page of bytes. False, with `failed` set, if they cannot be read. */
 bool tier_peeker_learn(tier_peeker *peeker, uintptr_t address, size_t size);
 
 /* The little-endian number of 1, 2, 4 or 8 bytes at `address`. A stack that is not what its tables

@@ -1,7 +1,9 @@
 /* Usage: reporter CASE
  * The programs of reports_check.sh. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <signal.h>
+#include <sys/stat.h>
 #include <sys/time.h>
 #include <tieralloc/tieralloc.h>
 
@@ -49,6 +51,31 @@ static void grow_and_die(void) {
   raise(SIGKILL);
 }
 
+static void grow_in_child(void) {
+  free(malloc(200 * MiB));
+  pid_t child = fork();
+  for (int i = 0; i < 35 && child == 0; i++) REQUIRE(malloc(MiB));
+  if (child == 0) _exit(0);
+  await_success(child);
+  printf("%d\n", (int)child);
+}
+
+/* A daemon replaces its standard descriptors, and whoever started it waits for them to close. */
+static void check_child_has_no_copy_of_stderr(void) {
+  struct stat errors, each;
+  REQUIRE(fstat(STDERR_FILENO, &errors) == 0);
+  pid_t child = fork();
+  for (int fd = STDERR_FILENO + 1; fd < 1024 && child == 0; fd++)
+    REQUIRE(fstat(fd, &each) != 0 || each.st_ino != errors.st_ino || each.st_dev != errors.st_dev);
+  if (child == 0) _exit(0);
+  await_success(child);
+}
+
+static void load_and_unload(const char *path) {
+  void *plugin = dlopen(path, RTLD_NOW);
+  REQUIRE(plugin && dlclose(plugin) == 0 && !dlopen(path, RTLD_NOW | RTLD_NOLOAD));
+}
+
 int main(int argc, char **argv) {
   free(malloc(100));
   if (is_case(argc, argv, "workers")) {
@@ -72,4 +99,7 @@ int main(int argc, char **argv) {
   if (is_case(argc, argv, "handler")) profile_from_a_handler();
   if (is_case(argc, argv, "pipe")) break_stderr();
   if (is_case(argc, argv, "grow")) grow_and_die();
+  if (is_case(argc, argv, "grow_in_child")) grow_in_child();
+  if (is_case(argc, argv, "daemon")) check_child_has_no_copy_of_stderr();
+  if (is_case(argc, argv, "unload")) load_and_unload(getenv("OWN_HEAP"));
 }

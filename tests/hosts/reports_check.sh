@@ -81,6 +81,52 @@ a_failure_raises_no_signal() {
   [[ $(cat ./*) == $'old\nold' ]]
 }
 
+a_log_keeps_its_lines() {
+  echo first >log
+  reporter plain TIERALLOC_STATS_PATH=/dev/stderr 2>>log
+  [[ $(head -n 1 log) == first ]]
+  grep -q '^tieralloc heap "default"' log
+}
+
+a_daemon_lets_go_of_stderr() { reporter daemon TIERALLOC_STATS_PATH=stats; }
+
+a_script_may_use_descriptor_100() {
+  on_tieralloc TIERALLOC_STATS_PATH=stats bash -c 'exec 100>lock; echo held >&100'
+  [[ $(<lock) == held ]]
+}
+
+a_worker_counts_growth_from_its_fork() {
+  reporter grow_in_child TIERALLOC_PROFILE_{PATH=%p.%n.pb,GROWTH=10M,RATE=4K} >child
+  [[ -s $(<child).2.pb ]]
+}
+
+a_plugin_may_be_unloaded_before_exit() {
+  build reporter.c -ltieralloc
+  build own_heap.c -shared -fPIC -ltieralloc
+  on_tieralloc TIERALLOC_STATS_PATH=stats TIERALLOC_STATS_AT_EXIT=on \
+    OWN_HEAP="$scratch/bin/own_heap" reporter unload 2>printed
+  grep -q '^tieralloc heap "default"' stats
+}
+
+# The program has the archive, and runs with the malloc library preloaded.
+two_copies_write_two_files() {
+  build two_copies.c -l:libtieralloc.a
+  on_tieralloc TIERALLOC_{STATS_PATH=s.json,PROFILE_PATH=p,PROFILE_SIGNAL=RTMIN+3} two_copies
+  [[ $(echo *) == 'p p.2 s.2.json s.json' ]]
+  jq -se 'map(.heaps[0].in_use > 8e6) | sort == [false, true]' s.json s.2.json
+}
+
+a_copy_without_a_heap_writes_nothing() {
+  build reporter.c -ltieralloc
+  on_glibc LD_PRELOAD="$prefix/lib/libtieralloc.so $preload" TIERALLOC_STATS_PATH=s.json \
+    reporter plain
+  [[ $(echo *) == s.json ]]
+  jq -e '.heaps[0].held > 0' s.json
+}
+
 run_cases the_suffix_picks_the_format a_file_is_replaced_whole idle_workers_write_their_own \
   on_the_signal set_at_run_time a_handler_may_write_a_profile series_do_not_collide \
-  growth_leaves_profiles_after_a_kill a_failure_gets_one_line a_failure_raises_no_signal
+  growth_leaves_profiles_after_a_kill a_failure_gets_one_line a_failure_raises_no_signal \
+  a_log_keeps_its_lines a_daemon_lets_go_of_stderr a_script_may_use_descriptor_100 \
+  a_worker_counts_growth_from_its_fork a_plugin_may_be_unloaded_before_exit \
+  two_copies_write_two_files a_copy_without_a_heap_writes_nothing

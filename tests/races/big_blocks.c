@@ -7,6 +7,7 @@
 #include <tieralloc/tieralloc.h>
 #include <unistd.h>
 
+#include "tests/support/plain_source.h"
 #include "tests/support/require.h"
 #include "tests/support/stamp.h"
 
@@ -47,20 +48,8 @@ static void spare_room_under_a_limit(void) {
   REQUIRE(tier_heap_alloc(heap, 16 * MIB));
 }
 
-static void *acquire(void *context, size_t size, size_t alignment) {
-  (void)context;
-  void *p = NULL;
-  return posix_memalign(&p, alignment, size) == 0 ? p : NULL;
-}
-
-static void release(void *context, void *p, size_t size) {
-  (void)context, (void)size;
-  free(p);
-}
-
 static tier_heap *heap_without_resize(size_t limit) {
-  const tier_source source = {.acquire = acquire, .release = release};
-  return tier_heap_create(&(tier_policy){.source = &source, .limit = limit});
+  return tier_heap_create(&(tier_policy){.source = &plain_source, .limit = limit});
 }
 
 static void shrink_without_resize(void) {
@@ -129,7 +118,7 @@ static bool refuse(void *context, void *p, size_t size) {
 
 static void trim_with_refusals(void) {
   enum { BLOCKS = 2 };
-  const tier_source source = {.acquire = acquire, .release = release, .purge = refuse};
+  const tier_source source = {.acquire = plain_acquire, .release = plain_release, .purge = refuse};
   tier_heap *heap = tier_heap_create(&(tier_policy){.source = &source});
   void *blocks[BLOCKS];
   for (int i = 0; i < BLOCKS; i++) REQUIRE((blocks[i] = tier_heap_alloc(heap, 16 * MIB)));

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <tieralloc/tieralloc.h>
 
+#include "tests/support/plain_source.h"
 #include "tests/support/require.h"
 
 enum { BLOCKS = 60000, SIZE = 1024, LARGE = 600000, PAIRS = 100, MOST_LOCKS_A_PAIR = 50 };
@@ -17,21 +18,9 @@ int __wrap_pthread_mutex_unlock(pthread_mutex_t *mutex) {
 }
 /* NOLINTEND(bugprone-reserved-identifier) */
 
-static void *acquire(void *context, size_t size, size_t alignment) {
-  (void)context;
-  void *p = NULL;
-  return posix_memalign(&p, alignment, size) == 0 ? p : NULL;
-}
-
-static void release(void *context, void *p, size_t size) {
-  (void)context, (void)size;
-  free(p);
-}
-
 int main(void) {
   static void *blocks[BLOCKS];
-  const tier_source source = {.acquire = acquire, .release = release};
-  tier_heap *heap = tier_heap_create(&(tier_policy){.source = &source});
+  tier_heap *heap = tier_heap_create(&(tier_policy){.source = &plain_source});
   REQUIRE(heap);
   for (int i = 0; i < BLOCKS; i++) REQUIRE((blocks[i] = tier_heap_alloc(heap, SIZE)));
   for (int i = 0; i < BLOCKS; i++) {

@@ -127,7 +127,7 @@ static void fork_beside_walks(void) {
   }
 }
 
-/* ---- A solo block that cannot grow ---- */
+/* ---- A block that cannot grow ---- */
 
 static void begin_failing(void) {
   stopped = true;
@@ -135,14 +135,22 @@ static void begin_failing(void) {
   for (;;) REQUIRE(!tier_heap_realloc(heap, blocks[0][0], 40 << 20, 160 << 20));
 }
 
-static void walk_beside_a_failing_realloc(void) {
-  REQUIRE((heap = tier_heap_create(&(tier_policy){.limit = 64 << 20})));
+static void walk_while_realloc_fails(tier_policy policy) {
+  REQUIRE((heap = tier_heap_create(&policy)));
   REQUIRE((blocks[0][0] = tier_heap_alloc(heap, 40 << 20)));
   catch_at(begin_failing, 0);
   for (int i = 0; i < 5000; i++) {
     size_t seen = 0;
     REQUIRE(tier_heap_walk(heap, count, &seen) && seen == 1);
   }
+}
+
+static void walk_beside_a_failing_realloc(void) {
+  walk_while_realloc_fails((tier_policy){.limit = 64 << 20});
+}
+
+static void walk_beside_a_failing_passthrough_realloc(void) {
+  walk_while_realloc_fails((tier_policy){.passthrough = true, .limit = 64 << 20});
 }
 
 /* ---- A cache's owner ---- */
@@ -256,9 +264,13 @@ static void background_thread_in_a_new_namespace(void) {
 
 /* An argument chooses one case, by its number. */
 int main(int argc, char **argv) {
-  void (*const cases[])(void) = {
-      fork_beside_statistics,      fork_beside_walks, walk_beside_a_failing_realloc,
-      destroy_beside_a_first_call, eras_do_not_wrap,  background_thread_in_a_new_namespace};
+  void (*const cases[])(void) = {fork_beside_statistics,
+                                 fork_beside_walks,
+                                 walk_beside_a_failing_realloc,
+                                 destroy_beside_a_first_call,
+                                 eras_do_not_wrap,
+                                 background_thread_in_a_new_namespace,
+                                 walk_beside_a_failing_passthrough_realloc};
   for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
     if (argc < 2 || strtoul(argv[1], NULL, 10) == i) in_child(cases[i]);
   }

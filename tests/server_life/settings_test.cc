@@ -209,6 +209,13 @@ TEST_F(Cgroup, ASoftLimitThatIsAShareFollowsIt) {
   }
 }
 
+TEST_F(Cgroup, IsFoundAfterTheMainThreadHasEnded) {
+  Write("/cg/memory.max", "9000\n");
+  Write("/proc/thread-self/cgroup", "0::/\n");
+  Write("/proc/thread-self/mountinfo", unified_);
+  EXPECT_EQ(Limit("0::/\n", ""), 9000);
+}
+
 TEST_F(Cgroup, ANamespaceShowsItsGroupAtTheTop) {
   Write("/cg/memory.max", "8589934592\n");
   EXPECT_EQ(Limit("0::/\n", unified_), int64_t{8} << 30);

@@ -12,6 +12,7 @@ cc_library(
     name = "basics",
     srcs = ["self.c"],
     hdrs = [
+        "plain_source.h",
         "random.h",
         "require.h",
         "self.h",
