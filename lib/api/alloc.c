@@ -82,7 +82,7 @@ void tier_release(tier_heap *heap, void *p, size_t size, size_t alignment) {
 
 /* A declared single-client heap has no `own_bins` before its first use, and must not look at a
  * thread-local. */
-static tier_bins_ *bins_of(tier_heap *heap) {
+TIER_ALWAYS_ tier_bins_ *bins_of(tier_heap *heap) {
   return heap->policy->single_client && !heap->own_bins ? heap->static_bins : tier_heap_bins_(heap);
 }
 
@@ -193,7 +193,8 @@ static void *attempt_realloc(tier_heap *heap, const void *context, tier_effort e
   return p;
 }
 
-TIER_UNSEEN void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size_t new_n) {
+__attribute__((noinline)) TIER_UNSEEN static void *realloc_slow(tier_heap *heap, void *p,
+                                                                size_t old_n, size_t new_n) {
   void *moved;
   if (!p)
     return pop(heap, new_n, new_n, &moved) ? moved : TIER_LAYOUT_(tier_heap_alloc)(heap, new_n);
@@ -209,4 +210,21 @@ TIER_UNSEEN void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size
   moved = new_n <= TIER_MAX_SIZE ? tier_oom_persist(heap, new_n, attempt_realloc, &job) : NULL;
   if (sampled) tier_watched_put_back(heap->core, moved ? NULL : p, &sample);
   return moved ? tier_watched_allocated(heap, moved, new_n) : out_of_memory(heap, new_n);
+}
+
+TIER_UNSEEN void *tier_heap_realloc(tier_heap *heap, void *p, size_t old_n, size_t new_n) {
+  if (!p || tier_max(old_n, new_n) > TIER_SMALL_MAX_) return realloc_slow(heap, p, old_n, new_n);
+  tier_bins_ *bins = bins_of(heap);
+  size_t key = tier_small_key_(new_n);
+  size_t old_key = tier_small_key_(old_n);
+  /* A heap that must see every call keeps its gate closed, and a class that it does not cache has
+   * no capacity. */
+  if (key == old_key && !TIER_PEEK(bins->gate) && TIER_PEEK(tier_bin_at_(bins, key)->room) > 0)
+    return p;
+  void *moved;
+  if (key == old_key || !tier_pop_key_(bins, TIER_EITHER_, key, &moved))
+    return realloc_slow(heap, p, old_n, new_n);
+  memcpy(moved, p, tier_min(old_n, new_n));
+  if (!tier_push_key_(bins, TIER_EITHER_, old_key, p)) free_slow(heap, p, old_n);
+  return moved;
 }

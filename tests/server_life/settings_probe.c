@@ -12,7 +12,7 @@
 #include "tests/support/self.h"
 
 static bool asks_for_huge_pages(void) {
-  for (int i = 0; i < 4096; i++) REQUIRE(tier_alloc(16 * KiB));
+  for (int i = 0; i < 32768; i++) REQUIRE(tier_alloc(2 * KiB));
   FILE *maps = fopen("/proc/self/smaps", "r");
   REQUIRE(maps);
   bool found = false;
