@@ -68,6 +68,7 @@ inline constexpr std::size_t natural_alignment = 8;
 // because a heap's first use settles its policy.
 template <class T>
 std::size_t real_count(tier_heap *heap, std::size_t count) noexcept {
+  if (count == 0) return 0;  // its block is of another class than the smallest sizes
   std::size_t n = count * sizeof(T);
   // A big block that is aligned beyond a cache line may not be rounded up as others are.
   if (alignof(T) > 64 && tier_aligned_size_(n, alignof(T)) == SIZE_MAX) return count;

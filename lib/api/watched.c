@@ -56,6 +56,7 @@ static void move_classic_lists(tier_core *core) {
 void tier_watched_follow(tier_core *core) {
   if (core->own) {
     tier_caches_enter(core, core->own);
+    tier_caches_offer_hidden(core, core->own);
     tier_caches_leave(core, core->own);
   } else if (!core->shared && core->policy.classic) {
     move_classic_lists(core);

@@ -18,8 +18,9 @@ static int copy;
 
 void tier_keep_stderr(void) {
   if (TIER_PEEK(copy) || TIER_SYSCALL(SYS_fstat, STDERR, &copied_file) != 0) return;
-  long fd = TIER_SYSCALL(SYS_fcntl, STDERR, F_DUPFD_CLOEXEC, LOWEST_COPY);
-  if (fd < 0) fd = TIER_SYSCALL(SYS_fcntl, STDERR, F_DUPFD_CLOEXEC, STDERR + 1);
+  long fd = -1;
+  for (int lowest = LOWEST_COPY; fd < 0 && lowest > STDERR; lowest /= 2) /* there may be a limit */
+    fd = TIER_SYSCALL(SYS_fcntl, STDERR, F_DUPFD_CLOEXEC, lowest);
   if (fd > 0) __atomic_store_n(&copy, (int)fd, __ATOMIC_RELEASE);
 }
 

@@ -68,9 +68,7 @@ static bool choose_lists(tier_core *core, tier_cache *cache) {
   return true;
 }
 
-/* Leads a call that misses straight to the hidden lists, if they are only hardened or only
- * profiled. tier_sealed_bins_ says how. */
-static void offer_hidden_lists(const tier_core *core, tier_cache *cache) {
+void tier_caches_offer_hidden(const tier_core *core, tier_cache *cache) {
   bool profiled = TIER_PEEK(tier_caches_hide_lists);
   bool offered = cache->bins != cache->shown && !core->policy.checked && !(cache->seal && profiled);
   cache->bins->bin[0].head = (void *)cache->seal;
@@ -90,7 +88,7 @@ static tier_cache *new_cache(tier_core *core, tier_bins_ *shown) {
   cache->budget = &core->budget;
   if (!choose_lists(core, cache)) return NULL;
   tier_cache_clear(cache);
-  offer_hidden_lists(core, cache);
+  tier_caches_offer_hidden(core, cache);
   cache->shown->cache = cache;
   cache->next = core->caches;
   tier_order_for_fork();
@@ -127,7 +125,7 @@ tier_cache *tier_caches_add(tier_core *core, const void *freed) {
   if (cache) {
     cache->shard = shard;
     cache->depot = &core->shards[shard]->depot;
-    offer_hidden_lists(core, cache);
+    tier_caches_offer_hidden(core, cache);
     count_user(core, cache, 1);
   }
   tier_lock_drop(&core->caches_lock);
@@ -181,7 +179,7 @@ void tier_caches_catch_up(tier_core *core, tier_cache *cache, bool open) {
     tier_cache_reopen(cache);
     tier_lock_drop(&core->caches_lock);
   }
-  offer_hidden_lists(core, cache);
+  tier_caches_offer_hidden(core, cache);
   bool switching = (cache->bins != cache->shown) != tier_caches_should_hide(core);
   TIER_POKE(cache->epoch, TIER_PEEK(core->epoch));
   /* Each decay empties every cache. Blocks that only circulate in one would keep their spans,
@@ -190,7 +188,7 @@ void tier_caches_catch_up(tier_core *core, tier_cache *cache, bool open) {
   if (!switching) return;
   tier_lock_take(&core->caches_lock);
   choose_lists(core, cache);
-  offer_hidden_lists(core, cache);
+  tier_caches_offer_hidden(core, cache);
   tier_lock_drop(&core->caches_lock);
 }
 

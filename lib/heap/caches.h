@@ -35,6 +35,10 @@ static inline bool tier_caches_should_hide(const tier_core *core) {
   return core->policy.checked || core->seal || TIER_PEEK(tier_caches_hide_lists);
 }
 
+/* For the owner. Leads a call that misses straight to the hidden lists, if they are only hardened
+ * or only profiled. tier_sealed_bins_ says how. */
+void tier_caches_offer_hidden(const tier_core *core, tier_cache *cache);
+
 void tier_caches_catch_up(tier_core *core, tier_cache *cache, bool open);
 
 /* Around the owner's use of a cache's slow paths. It may hold the pass's lock and level one's. */

@@ -4,6 +4,8 @@
 #include <dlfcn.h>
 #include <tieralloc/tieralloc.h>
 
+#include "lib/base/lock.h"
+
 #pragma weak dlsym /* as in lib/api/pin.c */
 
 typedef struct copies {
@@ -23,7 +25,9 @@ static copies *all = &TIER_LAYOUT_(tier_copies);
 static bool has_heap;
 
 bool tier_copies_join(void) {
+  tier_lock_depth++; /* so the message of a search that fails is not sampled */
   copies *found = dlsym ? dlsym(RTLD_DEFAULT, NAME_OF(TIER_LAYOUT_(tier_copies))) : NULL;
+  tier_lock_depth--;
   if (found) TIER_POKE(all, found);
   return __atomic_fetch_add(&all->joined, 1, __ATOMIC_RELAXED) == 0;
 }

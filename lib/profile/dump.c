@@ -131,13 +131,11 @@ static long open_partial(paths *paths, uint32_t pid, uint64_t count) {
   return fd;
 }
 
-/* The descriptor of stdout or stderr if the path leads there, as /dev/stderr does; else 0. */
-static int standard_stream_at(const char *path) {
-  struct stat file = {0};
+/* The descriptor of stdout or stderr, if that is the file; else 0. */
+static int standard_stream_of(const struct stat *file) {
   struct stat stream = {0};
-  if (TIER_SYSCALL(SYS_newfstatat, AT_FDCWD, path, &file, 0) != 0) return 0;
   for (int fd = 2; fd > 0; fd--) {
-    if (TIER_SYSCALL(SYS_fstat, fd, &stream) == 0 && tier_is_same_file(&file, &stream)) return fd;
+    if (TIER_SYSCALL(SYS_fstat, fd, &stream) == 0 && tier_is_same_file(file, &stream)) return fd;
   }
   return 0;
 }
@@ -166,9 +164,13 @@ static int write_whole(paths *paths, uint32_t pid, uint64_t count, filler *fill)
   return fd < 0 ? (int)-fd : fill_and_close(fd, paths->final, pid, fill);
 }
 
-/* A log that stdout or stderr goes to is added to, and never replaced. */
+/* A log that stdout or stderr goes to is added to, and never replaced. A pipe or a device is opened
+ * anew, since the program's descriptor may be one that does not wait. */
 static int write_file(paths *paths, uint32_t pid, uint64_t count, uint32_t copy, filler *fill) {
-  int stream = standard_stream_at(paths->final);
+  struct stat file = {0};
+  bool exists = TIER_SYSCALL(SYS_newfstatat, AT_FDCWD, paths->final, &file, 0) == 0;
+  if (S_ISFIFO(file.st_mode) || S_ISCHR(file.st_mode)) return write_whole(paths, pid, count, fill);
+  int stream = exists ? standard_stream_of(&file) : 0;
   if (stream) {
     long fd = TIER_SYSCALL(SYS_fcntl, stream, F_DUPFD_CLOEXEC, 0);
     return fd < 0 ? (int)-fd : fill_and_close(fd, paths->final, pid, fill);

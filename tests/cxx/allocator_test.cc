@@ -51,6 +51,9 @@ template <class T, class A>
 void ReportsWhatItGives(const A &any) {
   For<T, A> allocator(any);
   std::size_t before = InUse(allocator.heap());
+  auto empty = allocator.allocate_at_least(0);
+  REQUIRE(empty.count == 0);
+  allocator.deallocate(empty.ptr, 0);
   for (std::size_t n = 1; n * sizeof(T) < 900000; n = n * 4 + 1) {
     auto first = allocator.allocate_at_least(n);
     auto second = allocator.allocate_at_least(n);

@@ -2,6 +2,7 @@
  * The programs of reports_check.sh. */
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/stat.h>
 #include <sys/time.h>
@@ -71,6 +72,11 @@ static void check_child_has_no_copy_of_stderr(void) {
   await_success(child);
 }
 
+static void fill_stdout(void) {
+  REQUIRE(fcntl(STDOUT_FILENO, F_SETFL, O_NONBLOCK) == 0);
+  while (write(STDOUT_FILENO, (char[4096]){0}, 4096) > 0) continue;
+}
+
 static void load_and_unload(const char *path) {
   void *plugin = dlopen(path, RTLD_NOW);
   REQUIRE(plugin && dlclose(plugin) == 0 && !dlopen(path, RTLD_NOW | RTLD_NOLOAD));
@@ -101,5 +107,6 @@ int main(int argc, char **argv) {
   if (is_case(argc, argv, "grow")) grow_and_die();
   if (is_case(argc, argv, "grow_in_child")) grow_in_child();
   if (is_case(argc, argv, "daemon")) check_child_has_no_copy_of_stderr();
+  if (is_case(argc, argv, "full_pipe")) fill_stdout();
   if (is_case(argc, argv, "unload")) load_and_unload(getenv("OWN_HEAP"));
 }

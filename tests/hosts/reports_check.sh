@@ -88,6 +88,18 @@ a_log_keeps_its_lines() {
   grep -q '^tieralloc heap "default"' log
 }
 
+a_full_pipe_is_waited_for() {
+  build reporter.c -ltieralloc
+  reporter full_pipe TIERALLOC_STATS_PATH=/dev/stdout | (sleep 0.2 && cat >received)
+  grep -aq 'tieralloc heap "default"' received
+}
+
+a_low_limit_leaves_low_descriptors_free() {
+  build descriptors.c
+  on_tieralloc TIERALLOC_STATS_PATH=stats prlimit --nofile=256 descriptors list >open
+  on_glibc descriptors list | cat - <(echo 225) | sort -n | diff - open
+}
+
 a_daemon_lets_go_of_stderr() { reporter daemon TIERALLOC_STATS_PATH=stats; }
 
 a_script_may_use_descriptor_100() {
@@ -114,6 +126,9 @@ two_copies_write_two_files() {
   on_tieralloc TIERALLOC_{STATS_PATH=s.json,PROFILE_PATH=p,PROFILE_SIGNAL=RTMIN+3} two_copies
   [[ $(echo *) == 'p p.2 s.2.json s.json' ]]
   jq -se 'map(.heaps[0].in_use > 8e6) | sort == [false, true]' s.json s.2.json
+  ln -s /dev/null sink
+  on_tieralloc TIERALLOC_{STATS_PATH=sink,PROFILE_PATH=p,PROFILE_SIGNAL=RTMIN+3} two_copies
+  [[ ! -e sink.2 ]]
 }
 
 a_copy_without_a_heap_writes_nothing() {
@@ -129,4 +144,5 @@ run_cases the_suffix_picks_the_format a_file_is_replaced_whole idle_workers_writ
   growth_leaves_profiles_after_a_kill a_failure_gets_one_line a_failure_raises_no_signal \
   a_log_keeps_its_lines a_daemon_lets_go_of_stderr a_script_may_use_descriptor_100 \
   a_worker_counts_growth_from_its_fork a_plugin_may_be_unloaded_before_exit \
+  a_full_pipe_is_waited_for a_low_limit_leaves_low_descriptors_free \
   two_copies_write_two_files a_copy_without_a_heap_writes_nothing

@@ -11,6 +11,8 @@
 
 TIER_DECLARE(nodes, .single_client = true, .name = "nodes")
 TIER_DEFINE(nodes)
+TIER_DECLARE(sealed, .single_client = true, .hardened = true, .name = "sealed")
+TIER_DEFINE(sealed)
 
 #define SITE extern "C" __attribute__((noipa))
 
@@ -48,6 +50,11 @@ SITE void in_batches() {
 
 SITE void declared() {
   for (void *&block : blocks) REQUIRE((block = nodes_alloc(kSize)));
+}
+
+SITE void freed_inline_when_hardened() {
+  for (void *&block : blocks) REQUIRE((block = sealed_alloc(kSize)));
+  for (void *block : blocks) sealed_free(block, kSize);
 }
 
 // It stays within its cache, so only being told makes it take another path.
@@ -96,6 +103,7 @@ int main() {
                         create("sgi", &tier_policy::classic, true)};
   for (tier_heap *heap : heaps) before_sampling(heap);
   before_sampling(tier_default_heap());
+  before_sampling(sealed_heap());
   std::atomic<int> step{0};
   std::thread thread([&] {
     in_running_thread();
@@ -118,6 +126,8 @@ int main() {
   tier_heap_destroy(doomed);
   in_batches();
   declared();
+  sealed_flush();
+  freed_inline_when_hardened();
   freed_when_off();
 
   REQUIRE(tier_configure("profile_rate", "off"));
