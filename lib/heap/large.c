@@ -15,6 +15,10 @@
 #define LEAST_GROWING_SOLO (2 * TIER_MIB)
 #define LEAST_RESIZABLE_SOLO (1 * TIER_MIB)
 
+/* What a growing block is given after it, when it has to take new pages anyway. It then needs one
+ * chunk and not several, which halves its address space. */
+#define ROOM_TO_GROW LEAST_GROWING_SOLO
+
 /* A program may well have advised the kernel about a block this big. */
 #define LEAST_ADVISED (16 * TIER_MIB)
 
@@ -125,6 +129,7 @@ static tier_run *find_run(tier_core *core, tier_cache *cache, const tier_request
   if (!run && solo) run = solo_run(core, asked, &in_chunk, request, tier_solos_alloc);
   if (run || (solo && effort == TIER_USUAL)) return run;
   *request = in_chunk;
+  if (request->headroom && core->chunks.roomy) request->headroom = ROOM_TO_GROW / TIER_PAGE;
   plan_huge_pages(core, request, asked->zeroed);
   run = tier_supply_fresh(core, request->shard, request, effort);
   if (run) note_new_memory(core, run, request, asked->zeroed);
