@@ -123,9 +123,11 @@ void *tier_heap_alloc_zeroed(tier_heap *heap, size_t n) {
   return serve(heap, (tier_request){.size = n, .zeroed = true});
 }
 
-void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
+__attribute__((noinline)) TIER_UNSEEN static void *alloc_aligned_slow(tier_heap *heap, size_t n,
+                                                                      size_t alignment) {
   void *p;
-  if (pop(heap, tier_inline_size_(heap->policy, n, alignment), n, &p)) return p;
+  if (tier_watched_pop(bins_of(heap), tier_inline_size_(heap->policy, n, alignment), n, &p))
+    return p;
   if (!tier_is_power_of_two(alignment)) {
     errno = EINVAL;
     return NULL;
@@ -133,13 +135,23 @@ void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
   return serve(heap, (tier_request){.size = n, .alignment = alignment});
 }
 
-void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment) {
-  if (!p) return;
-  tier_bins_ *bins = bins_of(heap);
+TIER_UNSEEN void *tier_heap_alloc_aligned(tier_heap *heap, size_t n, size_t alignment) {
+  void *p;
   size_t size = tier_inline_size_(heap->policy, n, alignment);
-  if (!tier_push_(bins, TIER_EITHER_, size, p) && !tier_watched_push(bins, size, p)) {
+  return tier_pop_(bins_of(heap), TIER_EITHER_, size, &p) ? p
+                                                          : alloc_aligned_slow(heap, n, alignment);
+}
+
+__attribute__((noinline)) static void free_aligned_slow(tier_heap *heap, void *p, size_t n,
+                                                        size_t alignment) {
+  if (!tier_watched_push(bins_of(heap), tier_inline_size_(heap->policy, n, alignment), p))
     tier_release(heap, p, n, alignment);
-  }
+}
+
+void tier_heap_free_aligned(tier_heap *heap, void *p, size_t n, size_t alignment) {
+  size_t size = tier_inline_size_(heap->policy, n, alignment);
+  if (p && !tier_push_(bins_of(heap), TIER_EITHER_, size, p))
+    free_aligned_slow(heap, p, n, alignment);
 }
 
 TIER_UNSEEN size_t tier_heap_alloc_batch(tier_heap *heap, size_t n, void **blocks, size_t count) {

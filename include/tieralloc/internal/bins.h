@@ -123,6 +123,15 @@ TIER_ALWAYS_ bool tier_miss_(void) {
   return false;
 }
 
+/* On x86 the builtin asks only to read, and a line that another core has read would stay shared. */
+TIER_ALWAYS_ void tier_prefetch_to_write_(const void *p) {
+#ifdef __x86_64__
+  __asm__("prefetchw {(%0)|[%0]}" : : "r"(p));
+#else
+  __builtin_prefetch(p, 1);
+#endif
+}
+
 /* In these two a single client reads the gate too: a cache that hides its lists keeps it closed. */
 TIER_ALWAYS_ bool tier_pop_loaded_(tier_bins_ *bins, tier_owner_ owner, size_t key, void **block) {
   if (!tier_has_cache_(bins, owner)) return tier_miss_();
@@ -135,7 +144,7 @@ TIER_ALWAYS_ bool tier_pop_loaded_(tier_bins_ *bins, tier_owner_ owner, size_t k
     tier_set_top_(loaded, owner, top + 1);
     return tier_miss_();
   }
-  __builtin_prefetch(top[-TIER_LOOK_AHEAD_], 1);
+  tier_prefetch_to_write_(top[-TIER_LOOK_AHEAD_]);
   return true;
 }
 
