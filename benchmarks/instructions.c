@@ -5,7 +5,7 @@
 #include <string.h>
 #include <tieralloc/tieralloc.h>
 
-enum { SIZE = 32 };
+enum { SIZE = 32, MEDIUM_SIZE = 65536 };
 
 static tier_heap *heap;
 
@@ -32,6 +32,8 @@ static void handle_free(void *p, size_t n) { (void)n, tier_heap_free(heap, p, SI
 static void *libc_alloc(size_t n) { return malloc(n); }
 static void libc_free(void *p, size_t n) { (void)n, free(p); }
 
+static void *medium_alloc(size_t n) { return (void)n, malloc(MEDIUM_SIZE); }
+
 static const volatile struct {
   const char *name;
   void *(*alloc)(size_t n);
@@ -40,6 +42,7 @@ static const volatile struct {
     {"empty", empty_alloc, empty_free},           {"thread-safe", constant_alloc, constant_free},
     {"single-client", single_alloc, single_free}, {"variable-size", variable_alloc, variable_free},
     {"run-time-heap", handle_alloc, handle_free}, {"malloc", libc_alloc, libc_free},
+    {"malloc-medium", medium_alloc, libc_free},
 };
 
 int main(int argc, char **argv) {

@@ -189,6 +189,7 @@ WORKLOADS = [
     _instructions("malloc", "malloc", 36, "malloc and free of the preloaded library"),
     _instructions("malloc-hardened", "malloc", 128, "the same on a hardened heap"),
     _instructions("malloc-profiled", "malloc", 88, "the same between the profiler's samples"),
+    _instructions("malloc-medium", "malloc", 165, "malloc and free of a cached 64 KiB block"),
     _slow_path("refill", 5_500, "refills, after frees in the order of allocation"),
     _slow_path("overflow", 8_500, "overflows, of frees in the order of allocation"),
     _slow_path("refill-shuffled", 6_500, "refills, after frees in random order"),

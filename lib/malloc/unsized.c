@@ -42,13 +42,18 @@ void *tier_malloc_zeroed_slow(size_t n) {
                                                    : serve(n, TIER_MALLOC_ALIGNMENT, true);
 }
 
+__attribute__((noinline)) static void *aligned_slow(size_t n, size_t alignment) {
+  void *p;
+  if (pop_watched(n, alignment, &p)) return p;
+  return tier_is_power_of_two(alignment) ? serve(n, alignment, false) : NULL;
+}
+
 void *tier_malloc_aligned(size_t n, size_t alignment) {
   void *p;
   alignment = tier_max(alignment, TIER_MALLOC_ALIGNMENT);
-  if (tier_pop_(tier_cache_(), TIER_THREAD_, tier_aligned_size_(n, alignment), &p) ||
-      pop_watched(n, alignment, &p))
-    return p;
-  return tier_is_power_of_two(alignment) ? serve(n, alignment, false) : NULL;
+  return tier_pop_(tier_cache_(), TIER_THREAD_, tier_aligned_size_(n, alignment), &p)
+             ? p
+             : aligned_slow(n, alignment);
 }
 
 static tier_core *default_core(void) {
