@@ -43,7 +43,8 @@ static size_t churn_of(const tier_core *core, const tier_shard *shard, int64_t n
 
 typedef struct survey {
   size_t idle;
-  size_t live; /* with the threads' caches */
+  size_t live;   /* with the threads' caches */
+  size_t unsure; /* of the live pages, those in spans that a sweep may find free */
   size_t churned;
   size_t tails; /* the unused ends of new huge pages */
 } survey;
@@ -54,6 +55,7 @@ static survey take_survey(const tier_core *core) {
   for (size_t i = 0, count = tier_core_shards(core); i < count; i++) {
     const tier_shard *shard = core->shards[i];
     found.idle += idle_of(shard);
+    found.unsure += TIER_PEEK(shard->spans.unsure_pages);
     found.churned += churn_of(core, shard, now);
     for (size_t kind = 0; kind < tier_core_page_heaps(core); kind++) {
       if (TIER_PEEK(shard->pages[kind].advised.end))
@@ -77,16 +79,21 @@ static size_t worth_keeping(const tier_core *core, const survey *found) {
   return tier_min(pages, tier_max(tier_minus(soft_limit, found->live), MARGIN_PAGES));
 }
 
+/* Unsure pages raise it only once a sweep has found them in use. */
 static size_t peak_of(const tier_core *core, const survey *found) {
-  return tier_max(TIER_PEEK(core->account.peak), found->live);
+  return tier_max(TIER_PEEK(core->account.peak), tier_minus(found->live, found->unsure));
 }
 
-static size_t allowance_of(const tier_core *core, const survey *found, bool with_churn) {
+/* The most that may be resident after growth. */
+static size_t ceiling_of(const tier_core *core, const survey *found, size_t churn) {
   size_t peak = peak_of(core, found);
-  size_t churn = with_churn ? found->churned : 0;
-  size_t margin = MARGIN_PAGES + peak / MARGIN_SHARE + found->tails +
-                  tier_min(churn, CHURN_PAGES + peak / CHURN_SHARE);
-  return tier_min(worth_keeping(core, found), peak - found->live + margin);
+  return peak + MARGIN_PAGES + peak / MARGIN_SHARE + found->tails +
+         tier_min(churn, CHURN_PAGES + peak / CHURN_SHARE);
+}
+
+static size_t allowance_of(const tier_core *core, const survey *found, size_t churn) {
+  return tier_min(worth_keeping(core, found),
+                  tier_minus(ceiling_of(core, found, churn), found->live));
 }
 
 size_t tier_idle_pages(const tier_core *core) { return take_survey(core).idle; }
@@ -94,9 +101,8 @@ size_t tier_idle_pages(const tier_core *core) { return take_survey(core).idle; }
 size_t tier_idle_allowance(const tier_core *core) {
   survey found = take_survey(core);
   /* These two parts of the margin shrink by themselves, which gives nothing back. */
-  found.churned = SIZE_MAX;
   found.tails = tier_core_shards(core) * tier_core_page_heaps(core) * (TIER_HUGE_PAGE / TIER_PAGE);
-  return allowance_of(core, &found, true);
+  return allowance_of(core, &found, SIZE_MAX);
 }
 
 bool tier_idle_has_room(tier_core *core, size_t shard, size_t pages) {
@@ -104,19 +110,22 @@ bool tier_idle_has_room(tier_core *core, size_t shard, size_t pages) {
   if (TIER_PEEK(own->may_grow) >= pages && !TIER_PEEK(own->churned)) return true;
   survey found = take_survey(core);
   found.live += pages;
-  return found.idle <= allowance_of(core, &found, false);
+  return found.idle <= allowance_of(core, &found, 0);
 }
 
 /* ---- Giving back ---- */
 
+static size_t sweepable(const tier_pool_class *class, bool unsure) {
+  return TIER_PEEK(class->idle_pages) + (unsure ? TIER_PEEK(class->unsure_pages) : 0);
+}
+
 /* The class that has the most idle pages inside its spans, or in the depot; 0 if none has any. */
-static size_t fullest_class(const tier_core *core, size_t shard, size_t store) {
+static size_t fullest_class(const tier_core *core, size_t shard, size_t store, bool unsure) {
   size_t found = 0;
   size_t most = 0;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
-    size_t idle = store == TIER_IN_SPANS
-                      ? TIER_PEEK(core->shards[shard]->spans.classes[k].idle_pages)
-                      : tier_kept_blocks(core, shard, k) * tier_class_size(k);
+    size_t idle = store == TIER_IN_SPANS ? sweepable(&core->shards[shard]->spans.classes[k], unsure)
+                                         : tier_kept_blocks(core, shard, k) * tier_class_size(k);
     if (idle > most) found = k, most = idle;
   }
   return found;
@@ -127,9 +136,9 @@ bool tier_idle_loosen(tier_core *core, tier_cache *cache, size_t shard, tier_wor
   const tier_shard *home = core->shards[shard];
   tier_work before = *work;
   if (*work > 0 && idle_in(home, TIER_IN_DEPOT) >= STEP_PAGES) {
-    tier_overflow_drain(core, shard, fullest_class(core, shard, TIER_IN_DEPOT), 1, work);
+    tier_overflow_drain(core, shard, fullest_class(core, shard, TIER_IN_DEPOT, false), 1, work);
   } else if (*work > 0 && cache && idle_in(home, TIER_IN_SPANS) >= MARGIN_PAGES) {
-    size_t k = fullest_class(core, shard, TIER_IN_SPANS);
+    size_t k = fullest_class(core, shard, TIER_IN_SPANS, false);
     if (TIER_PEEK(home->spans.classes[k].idle_pages) < MARGIN_PAGES) return false;
     *work -= (tier_work)tier_cache_count(cache, k);
     tier_caches_enter(core, cache);
@@ -139,12 +148,13 @@ bool tier_idle_loosen(tier_core *core, tier_cache *cache, size_t shard, tier_wor
   return *work != before;
 }
 
-static size_t sweep_fullest(tier_core *core, size_t shard, size_t count, tier_work *work) {
-  size_t k = fullest_class(core, shard, TIER_IN_SPANS);
+static size_t sweep_fullest(tier_core *core, size_t shard, size_t count, bool unsure,
+                            tier_work *work) {
+  size_t k = fullest_class(core, shard, TIER_IN_SPANS, unsure);
   size_t given = 0;
   const tier_pool_class *class = &core->shards[shard]->spans.classes[k];
   for (size_t left = 0; left == 0 && given < count; --*work) {
-    if (*work <= 0 || !TIER_PEEK(class->idle_pages) || !TIER_PEEK(class->partial_spans)) break;
+    if (*work <= 0 || !sweepable(class, unsure) || !TIER_PEEK(class->partial_spans)) break;
     left = SPANS_AT_A_TIME;
     given += tier_pool_sweep(&core->pool, shard, k, true, &left, work);
   }
@@ -161,20 +171,22 @@ static size_t give_back_some(tier_core *core, tier_cache *cache, size_t count, b
   size_t most = 0;
   for (size_t i = 0; i < tier_core_shards(core) * TIER_STORES; i++, --*work) {
     if (*futile >> i % TIER_STORES & 1) continue;
-    size_t idle = idle_in(core->shards[i / TIER_STORES], i % TIER_STORES);
+    const tier_shard *other = core->shards[i / TIER_STORES];
+    size_t idle = idle_in(other, i % TIER_STORES);
+    if (squeezing && i % TIER_STORES == TIER_IN_SPANS) idle += TIER_PEEK(other->spans.unsure_pages);
     if (idle > most) shard = i / TIER_STORES, store = i % TIER_STORES, most = idle;
   }
   if (most == 0) return (size_t)(*work = 0);
   tier_work before = *work;
   size_t given = 0;
   if (store == TIER_IN_DEPOT) {
-    tier_overflow_drain(core, shard, fullest_class(core, shard, store), 1, work);
+    tier_overflow_drain(core, shard, fullest_class(core, shard, store, false), 1, work);
     if (*work != before) return 0;
   } else if (store < TIER_PAGE_HEAPS) {
     given = tier_pages_give_back(&core->shards[shard]->pages[store], count, work);
   } else if (core->level.source.purge) {
     if (tier_idle_loosen(core, cache, shard, work)) return 0;
-    given = sweep_fullest(core, shard, count, work);
+    given = sweep_fullest(core, shard, count, squeezing, work);
   }
   if (given == 0) *futile |= 1U << store;
   size_t *squeezed = &core->shards[shard]->squeezed[store];
@@ -196,12 +208,13 @@ static size_t settle(tier_core *core, tier_cache *cache, bool growing, tier_work
     size_t peak = peak_of(core, &found);
     if (peak > TIER_PEEK(core->account.peak)) tier_core_set_peak(core, peak);
     size_t kept = worth_keeping(core, &found);
-    size_t allowance = growing ? allowance_of(core, &found, true) : kept;
-    slack = found.idle <= allowance ? allowance - found.idle + STEP_PAGES : 0;
+    size_t most = found.live + kept; /* that may be resident */
+    if (growing) most = tier_min(most, ceiling_of(core, &found, found.churned));
+    size_t resident = found.live + found.idle;
+    slack = resident <= most ? most - resident + STEP_PAGES : 0;
     if (slack > 0 || work <= 0) break;
     if (!locked && !(locked = tier_lock_try(lock))) break;
-    size_t given =
-        give_back_some(core, cache, found.idle - allowance, found.idle <= kept, &futile, &work);
+    size_t given = give_back_some(core, cache, resident - most, found.idle <= kept, &futile, &work);
     TIER_POKE(core->account.given, TIER_PEEK(core->account.given) + given);
     gone += given;
   }

@@ -5,10 +5,6 @@
 #include "lib/heap/idle.h"
 #include "lib/heap/overflow.h"
 
-/* Decay passes over a class with fewer unswept free bytes than this, or than a quarter of its
- * spans: purging would split huge pages that are in use, for little. */
-#define WORTH_SWEEPING (256 * TIER_KIB)
-
 /* ---- Caches ---- */
 
 /* The first pass of a round. Idle caches took no slow path in a whole period. */
@@ -90,14 +86,8 @@ static size_t purge_magazines(tier_core *core, size_t shard, size_t index, size_
 static size_t sweep_spans(tier_core *core, size_t shard, size_t k, size_t left, tier_work *work) {
   const tier_pool_class *class = &core->shards[shard]->spans.classes[k];
   bool everything = core->pass.everything;
-  if (left == SIZE_MAX) {
-    size_t blocks = TIER_PEEK(class->free_blocks);
-    size_t bytes = tier_minus(blocks, TIER_PEEK(class->swept_blocks)) * tier_class_size(k);
-    size_t unswept_pages = TIER_PEEK(class->partial_spans) * (TIER_GRANULE / TIER_PAGE);
-    size_t worth =
-        tier_max(WORTH_SWEEPING, tier_min(unswept_pages, TIER_PEEK(class->pages)) * TIER_PAGE / 4);
-    left = everything || bytes >= worth ? TIER_PEEK(class->partial_spans) : 0;
-  }
+  if (left == SIZE_MAX)
+    left = everything || TIER_PEEK(class->unsure_pages) ? TIER_PEEK(class->partial_spans) : 0;
   if (left > 0) tier_pool_sweep(&core->pool, shard, k, everything, &left, work);
   return left;
 }

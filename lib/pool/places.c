@@ -1,13 +1,20 @@
 #include "lib/pool/places.h"
 
+/* A class with fewer free pages' worth than this, or than a quarter of its partial spans, is not
+ * worth a sweep: that would split huge pages that are in use, for little. */
+enum { WORTH_SWEEPING = 256 * TIER_KIB / TIER_PAGE, SWEEPING_SHARE = 4 };
+
 void tier_pool_unlock(tier_pool_shard *shard, size_t k) {
   tier_pool_class *class = &shard->classes[k];
   size_t free = class->free_blocks - class->swept_blocks;
   size_t lent = tier_minus(class->partial_blocks, free);
-  size_t pinned = lent + lent * tier_class_size(k) / TIER_PAGE;
-  size_t idle = tier_minus(class->partial_pages, pinned);
-  tier_count(&shard->idle_pages, idle - class->idle_pages);
-  TIER_POKE(class->idle_pages, idle);
+  size_t most = tier_minus(class->partial_pages, lent * tier_class_size(k) / TIER_PAGE);
+  size_t least = tier_minus(most, lent);
+  if (most < tier_max(WORTH_SWEEPING, class->partial_pages / SWEEPING_SHARE)) most = least;
+  tier_count(&shard->idle_pages, least - class->idle_pages);
+  TIER_POKE(class->idle_pages, least);
+  tier_count(&shard->unsure_pages, most - least - class->unsure_pages);
+  TIER_POKE(class->unsure_pages, most - least);
   tier_lock_drop(&shard->lock);
 }
 

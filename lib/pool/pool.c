@@ -20,7 +20,7 @@ enum { SHUFFLED_BYTES = 256, LEAST_SHUFFLED = 4 };
 
 static void lose_spans(tier_lock *lock) {
   tier_pool_shard *shard = TIER_CONTAINER(lock, tier_pool_shard, lock);
-  shard->idle_pages = shard->purged_pages = 0;
+  shard->idle_pages = shard->unsure_pages = shard->purged_pages = 0;
   for (size_t k = 1; k < TIER_SMALL_CLASSES; k++) {
     shard->classes[k] = (tier_pool_class){.lent = shard->classes[k].lent};
   }

@@ -17,7 +17,8 @@ typedef struct tier_pool_class {
   size_t partial_spans;
   size_t partial_blocks; /* their capacity */
   size_t partial_pages;  /* and their pages that are not purged */
-  size_t idle_pages;     /* those of them that no lent block can be expected to touch */
+  size_t idle_pages;     /* those of them that are free even if each lent block pins its own */
+  size_t unsure_pages;   /* how many more are if lent blocks lie together; only a sweep can tell */
   size_t free_blocks;    /* in both lists */
   size_t swept_blocks;   /* in the second */
   size_t lent;           /* blocks that are live, in a cache or in the depot */
@@ -28,6 +29,7 @@ typedef struct tier_pool_class {
 typedef struct tier_pool_shard {
   _Alignas(TIER_CACHE_LINE) tier_lock lock;
   size_t idle_pages;
+  size_t unsure_pages;
   size_t purged_pages; /* inside its spans */
   uint64_t random;     /* a hardened heap's */
   tier_pool_class classes[TIER_SMALL_CLASSES];

@@ -31,6 +31,7 @@ cc_library(
     "tables_only_read",
     "scratch_after_dense",
     "survivors_of_each_size",
+    "survivors_in_clusters",
     "growth_without_copy",
     "pool_in_turn",
     "every_medium_class",

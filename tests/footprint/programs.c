@@ -89,6 +89,19 @@ static void survivors_of_each_size(void) {
   HOLD(peak_rss(), 130 * MiB);
 }
 
+/* Every span keeps more blocks than it has pages, yet most of its pages are free. */
+static void survivors_in_clusters(void) {
+  enum { BYTES = 96 << 20, CLUSTER = 16 << 10, ONE_IN = 4 };
+  static void *blocks[BYTES / 128];
+  for (size_t size = 128, bytes = BYTES; size <= KiB; size *= 2, bytes -= bytes / ONE_IN) {
+    for (size_t i = 0; i < bytes / size; i++) blocks[i] = new_written(size);
+    for (size_t i = 0; i < bytes / size; i++) {
+      if (i * size / CLUSTER % ONE_IN) free(blocks[i]);
+    }
+  }
+  HOLD(peak_rss(), 130 * MiB);
+}
+
 /* A copy would fault the buffer in again, and hold it twice for a moment. */
 static void growth_without_copy(void) {
   const size_t size = 128 * MiB;
@@ -235,6 +248,7 @@ static const struct {
     PROGRAM(survivors_of_each_size), PROGRAM(growth_without_copy), PROGRAM(pool_in_turn),
     PROGRAM(every_medium_class),     PROGRAM(fork_light_worker),   PROGRAM(fork_busy_worker),
     PROGRAM(dropped_small_blocks),   PROGRAM(few_mappings),        PROGRAM(without_mincore),
+    PROGRAM(survivors_in_clusters),
 };
 
 int main(int argc, char **argv) {
