@@ -1,5 +1,5 @@
 // One adapter for each way to allocate. Every workload is a template over these, so all allocators
-// run the same workload code.
+// run the same workload code. An adapter is always inlined, so that it adds no call of its own.
 #ifndef BENCHMARKS_WORKER_APIS_H
 #define BENCHMARKS_WORKER_APIS_H
 
@@ -10,6 +10,7 @@
 #include <cstring>
 #include <ext/pool_allocator.h>
 
+#include "benchmarks/worker/blocks.h"
 #include "benchmarks/worker/options.h"
 #include "benchmarks/worker/preloaded.h"
 #include "benchmarks/worker/process.h"
@@ -23,36 +24,48 @@ struct Api {
 
 struct Tier : Api {
   static constexpr const char *kName = "tier";
-  static void *alloc(size_t n) { return tier_alloc(n); }
-  static void free(void *p, size_t n) { tier_free(p, n); }
-  static void *realloc(void *p, size_t old_n, size_t n) { return tier_realloc(p, old_n, n); }
-  static void *alloc_zeroed(size_t n) { return tier_alloc_zeroed(n); }
-  static void *alloc_aligned(size_t n, size_t to) { return tier_alloc_aligned(n, to); }
-  static void free_aligned(void *p, size_t n, size_t to) { tier_free_aligned(p, n, to); }
+  static BENCH_INLINE void *alloc(size_t n) { return tier_alloc(n); }
+  static BENCH_INLINE void free(void *p, size_t n) { tier_free(p, n); }
+  static BENCH_INLINE void *realloc(void *p, size_t old_n, size_t n) {
+    return tier_realloc(p, old_n, n);
+  }
+  static BENCH_INLINE void *alloc_zeroed(size_t n) { return tier_alloc_zeroed(n); }
+  static BENCH_INLINE void *alloc_aligned(size_t n, size_t to) { return tier_alloc_aligned(n, to); }
+  static BENCH_INLINE void free_aligned(void *p, size_t n, size_t to) {
+    tier_free_aligned(p, n, to);
+  }
   static void trim() { tier_trim(); }
 };
 
 struct Single : Api {
   static constexpr const char *kName = "single";
-  static void *alloc(size_t n) { return tier_single_alloc(n); }
-  static void free(void *p, size_t n) { tier_single_free(p, n); }
-  static void *realloc(void *p, size_t old_n, size_t n) { return tier_single_realloc(p, old_n, n); }
-  static void *alloc_zeroed(size_t n) { return tier_single_alloc_zeroed(n); }
-  static void *alloc_aligned(size_t n, size_t to) { return tier_single_alloc_aligned(n, to); }
-  static void free_aligned(void *p, size_t n, size_t to) { tier_single_free_aligned(p, n, to); }
+  static BENCH_INLINE void *alloc(size_t n) { return tier_single_alloc(n); }
+  static BENCH_INLINE void free(void *p, size_t n) { tier_single_free(p, n); }
+  static BENCH_INLINE void *realloc(void *p, size_t old_n, size_t n) {
+    return tier_single_realloc(p, old_n, n);
+  }
+  static BENCH_INLINE void *alloc_zeroed(size_t n) { return tier_single_alloc_zeroed(n); }
+  static BENCH_INLINE void *alloc_aligned(size_t n, size_t to) {
+    return tier_single_alloc_aligned(n, to);
+  }
+  static BENCH_INLINE void free_aligned(void *p, size_t n, size_t to) {
+    tier_single_free_aligned(p, n, to);
+  }
 };
 
 // glibc, or whatever is preloaded.
 struct Malloc : Api {
   static constexpr const char *kName = "malloc";
-  static void *alloc(size_t n) { return std::malloc(n); }
-  static void free(void *p, size_t /*n*/) { std::free(p); }
-  static void *realloc(void *p, size_t /*old_n*/, size_t n) { return std::realloc(p, n); }
-  static void *alloc_zeroed(size_t n) { return std::calloc(1, n); }
-  static void *alloc_aligned(size_t n, size_t to) {
+  static BENCH_INLINE void *alloc(size_t n) { return std::malloc(n); }
+  static BENCH_INLINE void free(void *p, size_t /*n*/) { std::free(p); }
+  static BENCH_INLINE void *realloc(void *p, size_t /*old_n*/, size_t n) {
+    return std::realloc(p, n);
+  }
+  static BENCH_INLINE void *alloc_zeroed(size_t n) { return std::calloc(1, n); }
+  static BENCH_INLINE void *alloc_aligned(size_t n, size_t to) {
     return std::aligned_alloc(to, (n + to - 1) & ~(to - 1));
   }
-  static void free_aligned(void *p, size_t /*n*/, size_t /*to*/) { std::free(p); }
+  static BENCH_INLINE void free_aligned(void *p, size_t /*n*/, size_t /*to*/) { std::free(p); }
   static void trim() { trim_malloc(); }
 };
 
@@ -60,19 +73,19 @@ struct Malloc : Api {
 // block a class that its new size does not name.
 struct SizedMalloc : Api {
   static constexpr const char *kName = "sized";
-  static void *alloc(size_t n) { return std::malloc(n); }
-  static void free(void *p, size_t n) { sized_free(p, n, 0); }
-  static void *alloc_zeroed(size_t n) { return std::calloc(1, n); }
+  static BENCH_INLINE void *alloc(size_t n) { return std::malloc(n); }
+  static BENCH_INLINE void free(void *p, size_t n) { sized_free(p, n, 0); }
+  static BENCH_INLINE void *alloc_zeroed(size_t n) { return std::calloc(1, n); }
 };
 
 // libstdc++'s descendant of the SGI allocator.
 struct Pool : Api {
   static constexpr const char *kName = "pool";
-  static void *alloc(size_t n) { return __gnu_cxx::__pool_alloc<char>().allocate(n); }
-  static void free(void *p, size_t n) {
+  static BENCH_INLINE void *alloc(size_t n) { return __gnu_cxx::__pool_alloc<char>().allocate(n); }
+  static BENCH_INLINE void free(void *p, size_t n) {
     __gnu_cxx::__pool_alloc<char>().deallocate(static_cast<char *>(p), n);
   }
-  static void *realloc(void *p, size_t old_n, size_t n) {
+  static BENCH_INLINE void *realloc(void *p, size_t old_n, size_t n) {
     void *moved = std::memcpy(alloc(n), p, std::min(old_n, n));
     free(p, old_n);
     return moved;
@@ -90,12 +103,12 @@ struct Bump {
     if (arena == nullptr) arena = static_cast<char *>(map_pages(kArenaSize));
     next = arena;
   }
-  static void *alloc(size_t n) {
+  static BENCH_INLINE void *alloc(size_t n) {
     char *p = next;
     next += (n + 7) & ~size_t{7};
     return p;
   }
-  static void free(void * /*p*/, size_t /*n*/) {}
+  static BENCH_INLINE void free(void * /*p*/, size_t /*n*/) {}
 };
 
 // Calls `body` with whichever of `Apis` the options name.
