@@ -249,6 +249,13 @@ static void note_churn(const tier_core *core, tier_shard *shard, size_t pages) {
   TIER_POKE(shard->churned_at, now);
 }
 
+/* Each shard's next free then adds up the account again. */
+static void withdraw_slack(tier_core *core) {
+  for (size_t i = 0; i < tier_core_shards(core); i++) {
+    if (TIER_PEEK(core->shards[i]->may_idle)) TIER_POKE(core->shards[i]->may_idle, 0);
+  }
+}
+
 /* Each shard gets a part of the slack to use with no look at the others, so that no steady path
  * reads a line that they write. The figures are hints, and a race only loses one. */
 void tier_idle_note_growth(tier_core *core, tier_cache *cache, size_t index, size_t store,
@@ -256,6 +263,9 @@ void tier_idle_note_growth(tier_core *core, tier_cache *cache, size_t index, siz
   tier_shard *shard = core->shards[index];
   add_to(&core->account.wanted, regret(&core->account.given, pages));
   if (store < TIER_STORES) note_churn(core, shard, regret(&shard->squeezed[store], pages));
+  /* Only under a soft limit does growth leave less room for idle pages. */
+  if (pages && tier_level_one_setting(&core->level, TIER_SOFT_LIMIT) != SIZE_MAX)
+    withdraw_slack(core);
   size_t left = tier_minus(TIER_PEEK(shard->may_grow), pages);
   if (left == 0) {
     tier_work work = can_give_back(core) ? TIER_WORK_STEP + (tier_work)pages * TIER_WORK_PAGE : 0;
@@ -286,8 +296,8 @@ void tier_idle_end_period(tier_core *core) {
   TIER_POKE(core->account.wanted, tier_min(TIER_PEEK(core->account.wanted), peak));
   tier_core_set_peak(core, peak);
   TIER_POKE(core->account.given, 0);
+  withdraw_slack(core);
   for (size_t i = 0; i < tier_core_shards(core); i++) {
-    TIER_POKE(core->shards[i]->may_idle, 0);
     TIER_POKE(core->shards[i]->may_grow, 0);
     for (size_t store = 0; store < TIER_STORES; store++)
       TIER_POKE(core->shards[i]->squeezed[store], 0);

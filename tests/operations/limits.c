@@ -187,6 +187,15 @@ static void gives_back_at_once(void) {
   }
 }
 
+/* The room that a free finds under the limit is gone once the heap has grown into it. The blocks
+ * are not written, so that this is over before a decay can hide the fault. */
+static void gives_back_after_growth(void) {
+  the.free(the.alloc(MiB), MiB);
+  while (count < 2 * LIMIT / MiB) REQUIRE((blocks[count++] = the.alloc(MiB)));
+  while (count > 7 * LIMIT / 4 / MiB) the.free(blocks[--count], MiB);
+  REQUIRE_AT_MOST(subject_stats()->idle, 4 * MiB);
+}
+
 /* Frees in random order empty no span until the very end, when every batch empties many. */
 static void gives_back_after_random_frees(void) {
   uint64_t random = 1;
@@ -235,6 +244,7 @@ int main(int argc, char **argv) {
                    SCENARIO(changes_at_run_time),
                    SCENARIO(spares_other_heaps),
                    SCENARIO(gives_back_at_once),
+                   SCENARIO(gives_back_after_growth),
                    SCENARIO(gives_back_after_random_frees),
                    SCENARIO(does_nothing_below),
                    SCENARIO(soft_limit_set_at_run_time)};

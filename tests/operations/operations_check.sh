@@ -40,6 +40,7 @@ soft_limit_gives_back_at_once() {
   limits gives_back_at_once "${soft[@]}"
   limits gives_back_after_random_frees "${soft[@]}"
 }
+soft_limit_holds_after_growth() { limits gives_back_after_growth "${soft[@]}"; }
 soft_limit_does_nothing_below() { limits does_nothing_below "${soft[@]}"; }
 soft_limit_changes_at_run_time() { limits soft_limit_set_at_run_time TIERALLOC_DECAY=off; }
 
@@ -69,6 +70,7 @@ walk_says_why_it_fails() { run default -- walk_errors; }
 run_cases limit_refuses_and_recovers limit_lets_realloc_shrink limit_gathers_first \
   limit_holds_against_threads limit_changes_at_run_time limit_spares_other_heaps \
   limit_makes_new_throw \
-  soft_limit_gives_back_at_once soft_limit_does_nothing_below soft_limit_changes_at_run_time \
+  soft_limit_gives_back_at_once soft_limit_holds_after_growth \
+  soft_limit_does_nothing_below soft_limit_changes_at_run_time \
   compaction_keeps_blocks_whole compaction_brings_rss_down walk_visits_the_live_blocks \
   walk_says_why_it_fails
