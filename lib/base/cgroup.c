@@ -15,6 +15,7 @@ typedef struct search {
   const char *root;
   const char *self; /* the folder in /proc */
   int64_t tightest;
+  bool found_mount;
   const char *group; /* of the hierarchy that is being searched */
   bool version_2;
   const char *key; /* what comes before the number in the file that is being read */
@@ -109,6 +110,7 @@ static void visit_mount(void *context, char *line) {
   if (!below || (*below && *below != '/')) return;
   /* A group outside the process's cgroup namespace is not under this mount. */
   if (tier_chars_equal(below, "/..") || tier_chars_after(below, "/../")) return;
+  search->found_mount = true;
   climb(search, mount_point, below);
 }
 
@@ -123,14 +125,13 @@ static void visit_group(void *context, char *line) {
   }
 }
 
-static int64_t limit_through(const char *root, const char *self) {
-  search search = {.root = root, .self = self, .tightest = INT64_MAX};
-  read_file(&search, self, "/cgroup", visit_group);
-  return search.tightest;
-}
-
 /* /proc/self is the main thread's, and has no mounts once that has called pthread_exit. */
 int64_t tier_cgroup_memory_limit(const char *root) {
-  int64_t limit = limit_through(root, "/proc/self");
-  return limit != INT64_MAX ? limit : limit_through(root, "/proc/thread-self");
+  search search = {.root = root, .self = "/proc/self", .tightest = INT64_MAX};
+  read_file(&search, search.self, "/cgroup", visit_group);
+  if (!search.found_mount) {
+    search.self = "/proc/thread-self";
+    read_file(&search, search.self, "/cgroup", visit_group);
+  }
+  return search.tightest;
 }

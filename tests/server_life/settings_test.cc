@@ -216,6 +216,13 @@ TEST_F(Cgroup, IsFoundAfterTheMainThreadHasEnded) {
   EXPECT_EQ(Limit("0::/\n", ""), 9000);
 }
 
+TEST_F(Cgroup, AGroupWithoutALimitIsSearchedOnce) {
+  Write("/cg/other/memory.max", "9000\n");
+  Write("/proc/thread-self/cgroup", "0::/other\n");
+  Write("/proc/thread-self/mountinfo", unified_);
+  EXPECT_EQ(Limit("0::/\n", unified_), INT64_MAX);
+}
+
 TEST_F(Cgroup, ANamespaceShowsItsGroupAtTheTop) {
   Write("/cg/memory.max", "8589934592\n");
   EXPECT_EQ(Limit("0::/\n", unified_), int64_t{8} << 30);
