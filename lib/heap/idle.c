@@ -208,6 +208,7 @@ static size_t settle(tier_core *core, tier_cache *cache, bool growing, tier_work
     size_t peak = peak_of(core, &found);
     if (peak > TIER_PEEK(core->account.peak)) tier_core_set_peak(core, peak);
     size_t kept = worth_keeping(core, &found);
+    /* Not allowance_of: unsure pages can pass the ceiling while none is idle for certain. */
     size_t most = found.live + kept; /* that may be resident */
     if (growing) most = tier_min(most, ceiling_of(core, &found, found.churned));
     size_t resident = found.live + found.idle;
